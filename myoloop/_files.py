@@ -1,0 +1,66 @@
+"""Atomic writing, so that an interrupted command leaves the old file or the new one."""
+
+import json
+import math
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from myoloop.errors import InputError
+
+
+@contextmanager
+def atomic_path(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, and move it into place if the block succeeds."""
+    path = Path(path)
+    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        os.replace(scratch, path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). Choose another output location."
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: str | Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def write_json(path: str | Path, data: Any) -> None:
+    """Write strict JSON atomically. A number that is not finite becomes null."""
+    write_text(path, json.dumps(_plain(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def _plain(data: Any) -> Any:
+    if hasattr(data, "tolist"):
+        data = data.tolist()
+    if isinstance(data, dict):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def refuse_overwrite(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None:
+    """Raise if any of `outputs` is one of `inputs`, by whatever name or link."""
+    sources = [source for source in inputs if os.path.exists(source)]
+    for output in outputs:
+        if os.path.exists(output) and any(os.path.samefile(output, source) for source in sources):
+            raise InputError(f"{output}: this is an input, and would be overwritten. Choose another output.")
+
+
+def cache_dir() -> Path:
+    """The folder for results that can be computed again. `MYOLOOP_CACHE_DIR` moves it."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("MYOLOOP_CACHE_DIR") or user_cache_path("myoloop"))

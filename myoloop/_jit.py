@@ -1,0 +1,63 @@
+"""How Numba kernels are compiled and cached."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from myoloop._files import cache_dir
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No "nnan" or "ninf": kernels must be able to see a bad number.
+_OPTIONS = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True}
+
+
+@cache
+def _kernel_cache_dir() -> str | None:
+    """A writable folder named after all the kernel sources, or None where there is none.
+
+    Numba notices changes only to a kernel's own file, so a caller would keep a stale callee.
+    """
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"myoloop._jit" in source:
+            digest.update(source)
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_dir()) / "kernels" / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)
+
+
+def _compile(function: F, **options: Any) -> F:
+    folder = _kernel_cache_dir()
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or previous
+    try:
+        return cast(F, numba.njit(cache=folder is not None, **_OPTIONS, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def jit(function: F) -> F:
+    """Compile a function that may allocate arrays."""
+    return _compile(function)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that cannot allocate, and so pays for no reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def inline(function: F) -> F:
+    """Compile a small `kernel` into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)

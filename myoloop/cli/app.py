@@ -1,0 +1,44 @@
+"""The `myoloop` program."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from myoloop._version import __version__
+from myoloop.cli import commands
+from myoloop.errors import MyoloopError
+
+_FIRST_IN_HELP = ("demo", "init", "run", "calibrate", "predict", "simulate")
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
+    """Calibrate a muscle model of a leg from EMG, and try exoskeleton controllers on it."""
+    if version:
+        typer.echo(f"myoloop {__version__}")
+        raise typer.Exit
+
+
+def _register() -> None:
+    found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(found, key=lambda n: (*_FIRST_IN_HELP, n).index(n)):
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+
+
+_register()
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, turning our own errors into one message and an exit status."""
+    try:
+        app(arguments, prog_name="myoloop")
+    except MyoloopError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

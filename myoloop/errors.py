@@ -1,0 +1,52 @@
+"""The errors that myoloop raises on purpose. The command line prints them without a traceback."""
+
+
+class MyoloopError(Exception):
+    """Base of every error below."""
+
+    exit_status = 1
+
+
+class InputError(MyoloopError, ValueError):
+    """A mistake in a file or setting. The message names the file, the place and the remedy."""
+
+    exit_status = 2
+
+
+class CalibrationError(InputError):
+    """The recordings cannot support a calibration."""
+
+
+class MissingDependencyError(MyoloopError, ImportError):
+    """An optional package is needed. The message says how to install it."""
+
+    exit_status = 2
+
+
+class SolverError(MyoloopError, ArithmeticError):
+    """A muscle's equilibrium was not found."""
+
+
+class SimulationError(MyoloopError):
+    """A closed-loop run stopped early. `partial` holds the run up to `time_s`, where there is one."""
+
+    def __init__(self, message: str, time_s: float = float("nan"), partial: object = None) -> None:
+        super().__init__(message)
+        self.time_s = time_s
+        self.partial = partial
+
+
+class DivergenceError(SimulationError):
+    """The simulated leg left its possible range of motion at `joint`."""
+
+    def __init__(
+        self, message: str, time_s: float = float("nan"), joint: str = "", partial: object = None
+    ) -> None:
+        super().__init__(message, time_s, partial)
+        self.joint = joint
+
+
+class ControllerError(SimulationError):
+    """A controller raised, or returned something that is not a finite command."""
+
+    exit_status = 2

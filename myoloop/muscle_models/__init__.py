@@ -1,0 +1,1 @@
+"""muscle_models"""
