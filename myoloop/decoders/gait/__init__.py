@@ -1,0 +1,1 @@
+"""Reference gait: one stride of angle and moment from speed, height and mass."""
