@@ -75,6 +75,8 @@ class Trial:
     activity: str | None = None
     unused_channels: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    #: Strides that the trial's ends cut through: `start` may be negative, and `stop` past the last sample.
+    partial_strides: tuple[Stride, ...] = ()
 
     @property
     def step_s(self) -> float:
@@ -84,7 +86,7 @@ class Trial:
     def clean(self) -> NDArray[np.bool_]:
         """The valid samples outside outlier strides."""
         mask = self.valid.copy()
-        for stride in self.strides:
+        for stride in (*self.strides, *self.partial_strides):
             if stride.outlier:
-                mask[stride.start : stride.stop] = False
+                mask[max(stride.start, 0) : stride.stop] = False
         return mask

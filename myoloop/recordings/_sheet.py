@@ -1,0 +1,229 @@
+"""Delimited text as rows of cells, and its numbers, whatever the separator and decimal mark."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import islice
+from operator import methodcaller
+from typing import TextIO
+
+import numpy as np
+
+from myoloop.errors import InputError
+from myoloop.recordings._text import check_size
+from myoloop.recordings.trial import Array, Note
+
+HEAD_LINES = 1000
+_BLOCK_CHARACTERS = 2**22
+_NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+−]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(([,.'’ \xa0\u202f])\d{3})(\2\d{3})*((?!\2)[.,]\d+)?", re.ASCII)
+_MISSING = re.compile(
+    r"|[-+]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|#?n/?a|null|none|--?|\.|#(div/0|value|num)!", re.IGNORECASE
+)
+# A mark that cannot be grouping thousands.
+_DECIMAL = {
+    mark: re.compile(rf"[{mark}](\d{{1,2}}(?!\d)|\d{{4}}|\d+[eE])|(?<!\d)(0|\d{{4,}})[{mark}]\d")
+    for mark in ".,"
+}
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def is_text(cell: str) -> bool:
+    return not (is_number(cell) or _MISSING.fullmatch(cell))
+
+
+def header_number(cell: str) -> float:
+    """Read a rate or range from a header. NaN where it is none."""
+    found = _NUMBER.fullmatch(cell.strip())
+    return float(found[0].lower().translate(str.maketrans(",d−", ".e-"))) if found else math.nan
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """Return the trimmed cells of a line. The delimiter None is any run of blanks."""
+    line = line.rstrip("\n\0\x1a")
+    if '"' in line:
+        try:
+            text = line if delimiter else line.strip()
+            quoted = csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True)
+            return [cell.strip() for cell in next(quoted)]
+        except csv.Error:
+            pass  # an overlong cell, which the caller will find is no number
+    return [cell.strip() for cell in line.split(delimiter)]
+
+
+class Sheet:
+    """A text table, read in blocks so that a long file is never in memory as text. Lines count from 0."""
+
+    def __init__(self, source: str, open_text: Callable[[], TextIO]) -> None:
+        self.source = source
+        self.notes: list[Note] = []
+        self._open = open_text
+        self._decimal = ""
+        with open_text() as stream:
+            self.head = list(islice(iter(lambda: stream.readline(2**20), ""), 40))
+            # A header can be long, but data lines are only needed to tell the separator.
+            while len(self.head) < HEAD_LINES and any(
+                line.lstrip(' \t"')[:1] not in tuple("0123456789-+.") for line in self.head[-20:]
+            ):
+                if not (line := stream.readline(2**20)):
+                    break
+                self.head.append(line)
+        if any(len(line) == 2**20 for line in self.head):
+            raise InputError(f"{source}: a line is over a megabyte long. Export one row a sample.")
+
+    @classmethod
+    def of_text(cls, source: str, text: str) -> "Sheet":
+        return cls(source, lambda: io.StringIO(text, newline=None))
+
+    @cached_property
+    def delimiter(self) -> str | None:
+        """The separator that uncovers the most numbers."""
+        sample = [line[:400] for line in self.head if line.strip(" \t,;\n")][-6:]
+        options = ("\t", ";", ",", "|", None)
+        return max(options, key=lambda d: sum(sum(map(is_number, split(line, d))) for line in sample))
+
+    def cells(self, line: str) -> list[str]:
+        """Split a header line, without its trailing empty cells."""
+        cells = split(line, "\t" if self.delimiter is None and "\t" in line.strip() else self.delimiter)
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def rows(self, start: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """Yield the number and the cells of each line of the head that is not blank."""
+        for index, line in enumerate(self.head[start:], start):
+            if cells := self.cells(line):
+                yield index, cells
+
+    def lines(self) -> Iterator[str]:
+        with self._open() as stream:
+            yield from stream
+
+    def refuse(self, line: int | None, problem: str) -> InputError:
+        return InputError(f"{self.source}{'' if line is None else f', line {line + 1}'}: {problem}")
+
+    def numbers(
+        self,
+        start: int,
+        names: Sequence[str],
+        columns: Sequence[int] | None = None,
+        *,
+        stop: int | None = None,
+        ragged: bool = False,
+    ) -> Array:
+        """Return `columns` of lines `start` to `stop`. `ragged` rows may lack their last cells."""
+        columns = range(len(names)) if columns is None else columns
+        check_size(self.source, 0, len(names))
+        table, count = np.empty((0, len(columns))), 0
+        with self._open() as stream:
+            for _ in range(start):
+                stream.readline()
+            while (stop is None or start < stop) and (lines := stream.readlines(_BLOCK_CHARACTERS)):
+                lines = lines if stop is None else lines[: stop - start]
+                block = self._quickly(lines, len(names), columns)
+                if block is None:
+                    block = self._cell_by_cell(lines, start, names, columns, ragged)
+                block[np.isinf(block)] = np.nan
+                start, count = start + len(lines), count + len(block)
+                check_size(self.source, count * len(columns))
+                # Growing in place: joining the blocks at the end would double the peak memory.
+                table.resize((count, len(columns)), refcheck=False)
+                table[count - len(block) :] = block
+        if not count:
+            raise self.refuse(None, "there is a header but no data. Export the file again.")
+        return table
+
+    def _quickly(self, lines: list[str], width: int, columns: Sequence[int]) -> Array | None:
+        """Parse a regular block with NumPy, or return None."""
+        mark = self.delimiter
+        lines = [line for line in lines if line[0].isdigit() or line.strip(f" \t\n{mark or ''}")]
+        text = "".join(lines)
+        if not lines or '"' in text:
+            return None
+        if mark != "," and "," in text:
+            if "." in text or self._decimal_mark(text) != ",":
+                return None
+            lines = text.replace(",", ".").splitlines(keepends=True)
+        elif "." in text and self._decimal_mark(text) != ".":
+            return None
+        if mark is None:
+            regular = all(len(line.split()) == width for line in lines)
+        else:
+            counts = set(map(methodcaller("count", mark), lines))
+            spare = max(counts) + 1 - width
+            regular = len(counts) == 1 and spare >= 0
+            if regular and spare:
+                regular = all(line.rstrip("\n").endswith(mark * spare) for line in lines)
+        if not regular:
+            return None
+        for _ in range(2):
+            try:
+                return np.loadtxt(lines, delimiter=mark, usecols=columns, comments=None, ndmin=2)
+            except ValueError:
+                if mark is None:
+                    break
+                text = "".join(f"{mark}{line.rstrip(chr(10))}{mark}\n" for line in lines)
+                text = text.replace(mark * 2, f"{mark}nan{mark}").replace(mark * 2, f"{mark}nan{mark}")
+                lines = [line[1:] for line in text.split("\n")[:-1]]
+        return None
+
+    def _decimal_mark(self, text: str) -> str:
+        """The file's decimal mark, or "" while every number could be "1,234" for a thousand and more."""
+        if not self._decimal:
+            found = [mark for mark in ".," if mark in text and _DECIMAL[mark].search(text)]
+            if self.delimiter == "," and '"' not in text and "|" not in text:
+                found = ["."]
+            elif not found and ("," in text) != ("." in text):
+                found = ["."] if "." in text else [","] * (self.delimiter == ";")
+            self._decimal = found[0] if found else ""
+        return self._decimal
+
+    def _cell_by_cell(
+        self, lines: list[str], start: int, names: Sequence[str], columns: Sequence[int], ragged: bool
+    ) -> Array:
+        rows = []
+        for index, line in enumerate(lines, start):
+            cells = split(line, self.delimiter)
+            if not any(cells) or (cells[0].startswith("#") and is_text(cells[0])):
+                continue
+            if len(cells) < len(names) and index == start + len(lines) - 1 and not line.endswith("\n"):
+                self.notes.append(
+                    Note("warning", f"{self.source}: cut off in line {index + 1}, which is left out.")
+                )
+            elif any(cells[len(names) :]) or (len(cells) < len(names) and not (ragged and self.delimiter)):
+                raise self.refuse(
+                    index,
+                    f"{len(cells)} values under {len(names)} column names, in a line that begins "
+                    f"{line.strip()[:20]!r}. Correct or delete the line.",
+                )
+            else:
+                cells += [""] * (len(names) - len(cells))
+                rows.append((index, [cells[column] for column in columns]))
+        decimal = self._decimal_mark("|".join(cell for _, cells in rows for cell in cells))
+        table = np.empty((len(rows), len(columns)))
+        for row, (index, cells) in enumerate(rows):
+            values = [_value(cell, decimal) for cell in cells]
+            if None in values:
+                place = values.index(None)
+                raise self.refuse(
+                    index,
+                    f"{cells[place][:40]!r} in column {names[columns[place]]!r} is not a number"
+                    f"{' with a clear decimal mark' * is_number(cells[place])}. Correct it, or leave the cell "
+                    "empty.",
+                )
+            table[row] = values
+        return table
+
+
+def _value(cell: str, decimal: str) -> float | None:
+    if (grouped := _GROUPED.fullmatch(cell)) and decimal and grouped[2] != decimal:
+        cell = cell.replace(grouped[2], "")
+    if _NUMBER.fullmatch(cell) and all(mark == decimal or mark not in cell for mark in ".,"):
+        return header_number(cell)
+    return math.nan if _MISSING.fullmatch(cell) else None

@@ -1,0 +1,33 @@
+"""Splitting channel names into words, and the words for a side."""
+
+import re
+import unicodedata
+
+from myoloop.recordings.series import Side
+from myoloop.recordings.units import split_unit
+
+SIDES: dict[str, Side] = {
+    **dict.fromkeys("r rt right der dcha dcho derecha derecho droit droite dx rechts".split(), "right"),
+    **dict.fromkeys("l lt left izq izda izdo izquierda izquierdo gauche sx links".split(), "left"),
+}
+
+
+def words(name: str) -> list[str]:
+    """Lower-case words and numbers, without accents, a bracketed unit or the number of a repeat."""
+    name = split_unit(re.sub(r" #\d+$", "", name[:200]))[0]
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+
+
+def without_owner(name: str) -> str:
+    """Drop a subject's or device's prefix, as in "Ana:RKneeAngles", unless it names a side."""
+    owner, _, rest = name.rpartition(":")
+    return name if SIDES.keys() & set(words(owner)) else rest
+
+
+def same_name(first: str, second: str) -> bool:
+    """Whether two column names differ only in case, padding or a bracketed unit."""
+    return " ".join(split_unit(first)[0].casefold().split()) == " ".join(
+        split_unit(second)[0].casefold().split()
+    )

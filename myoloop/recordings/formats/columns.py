@@ -1,0 +1,136 @@
+"""Named columns as a recording: which one is time, and in what unit."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoloop.errors import InputError
+from myoloop.recordings._sheet import header_number
+from myoloop.recordings.series import TimeSeries, unique_names
+from myoloop.recordings.trial import Array, Note
+from myoloop.recordings.units import meaning
+
+_TIME = re.compile(
+    r"(elapsed)?(t|time|times|timestamps?|tiempo|temps|tempo|zeit|seconds|secs?)(in)?(s|sec|seconds|ms|msec|us)?"
+)
+_FRAME = re.compile(r"(frames?|samples?|muestra|[eé]chantillon|index|item)(no|nr|num|number|index|idx|id)?")
+_RATE = re.compile(
+    r"(?:sampl\w*|frame|data|analog|precise)?[ _]?(?:rate|freq\w*|frecuencia|fréquence|\bfs)"
+    r"(?:[ _]?[(\[]?(k?hz)[)\]]?)?[\s:=,;\"]+(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(k?hz)?",
+    re.IGNORECASE,
+)
+_BARE_RATE = re.compile(r"()(?<![\d.,])(\d+(?:\.\d+)?)\s*(k?hz)\b", re.IGNORECASE)
+_NOT_SAMPLING = re.compile(r"filt|pass|cut|notch|heart|stim|mains|strid|step", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller knows of a file, and which channels they need."""
+
+    rate_hz: float | None = None
+    time_unit: str | None = None
+    keep: Callable[[str], bool] | None = None
+
+    def columns(self, names: Sequence[str]) -> list[int]:
+        """The columns worth parsing."""
+        keep = self.keep
+        return [i for i, name in enumerate(names) if keep is None or is_clock(name) or keep(name)]
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(_letters(name)))
+
+
+def is_clock(name: str) -> bool:
+    return is_time(name) or bool(_FRAME.fullmatch(_letters(name)))
+
+
+def stated_rate(lines: Iterable[str]) -> float | None:
+    """The sampling rate that title lines state, if they state just one."""
+    titles = [line[:300] for line in lines if not _NOT_SAMPLING.search(line)]
+    for pattern in (_RATE, _BARE_RATE):
+        rates = {
+            # Nobody samples at 1,000 Hz and means one.
+            header_number(re.sub(r"^(\d),(\d00)$", r"\1\2", number) if not kilo else number) * 1000**kilo
+            for line in titles
+            for before, number, after in pattern.findall(line)
+            for kilo in ["k" in (before + after).lower()]
+        }
+        if rates:
+            return rates.pop() if len(rates) == 1 else None
+    return None
+
+
+def checked_rate(source: str, rate_hz: float | None) -> float:
+    if rate_hz is None or not (math.isfinite(rate_hz) and 1e-3 < rate_hz < 1e7):
+        raise InputError(
+            f"{source}: there is no time column and no usable sampling rate. Set rate_hz in the study's "
+            "[[trial]] (emg_rate_hz where the EMG has its own), or pass --rate."
+        )
+    return rate_hz
+
+
+def timed_series(
+    source: str,
+    names: Sequence[str],
+    units: Sequence[str],
+    table: Array,
+    request: Request,
+    notes: list[Note],
+    stated_rate_hz: float | None = None,
+) -> TimeSeries:
+    """Take time from a time column, else from frame numbers or the row count and a rate."""
+    clocks = sorted(
+        (i for i, name in enumerate(names) if is_clock(name)), key=lambda i: not is_time(names[i])
+    )
+    rate_hz = stated_rate_hz or request.rate_hz
+    if not clocks:
+        time = np.arange(len(table)) / checked_rate(source, rate_hz)
+    else:
+        stamps, name = table[:, clocks[0]], names[clocks[0]]
+        if not np.isfinite(stamps).all():
+            raise InputError(
+                f"{source}: data row {np.isfinite(stamps).argmin() + 1} has no value in {name!r}. "
+                "Fill it in, or delete the row."
+            )
+        unit = units[clocks[0]] or (request.time_unit or "" if is_time(name) else "frames")
+        time = _seconds(source, name, stamps, unit, rate_hz, notes)
+    channels = [i for i in range(len(names)) if i not in clocks]
+    if not channels and request.keep is None:
+        raise InputError(f"{source}: there is no channel beside time. Export the file again.")
+    # A slice is a view, which matters for an hour of data.
+    values = table[:, len(clocks) :] if max(clocks, default=-1) < len(clocks) else table[:, channels]
+    return TimeSeries(time, unique_names([names[i] for i in channels]), values, [units[i] for i in channels])
+
+
+def _seconds(
+    source: str, name: str, stamps: Array, unit: str, rate_hz: float | None, notes: list[Note]
+) -> Array:
+    if not unit and (suffix := _TIME.fullmatch(_letters(name))):
+        unit = suffix[4] or ""
+    if not unit and len(stamps) > 1:
+        step = float(np.median(np.diff(stamps[:1000])))
+        if rate_hz and math.isclose(step * rate_hz, 1000, rel_tol=0.02):
+            unit = "ms"
+        elif rate_hz and rate_hz > 2 and step == 1:
+            unit = "frames"
+        elif step >= 0.1:
+            text = (
+                f"{source}: {name!r} has no unit and advances by {step:g}, which is read as seconds. If it is "
+                'in milliseconds, set time_unit = "ms" in the study, or pass --time-unit ms.'
+            )
+            notes.append(Note("warning", text))
+    quantity, size = meaning(unit)
+    if quantity == "count" or not is_time(name):
+        # Frame 1 is at time 0, as in C3D, unless the file itself counts from 0.
+        return (stamps - (stamps[0] >= 1)) / checked_rate(source, rate_hz)
+    if quantity not in ("time", ""):
+        raise InputError(f"{source}: {name!r} is in {unit!r}, which is no unit of time. Use s or ms.")
+    return stamps / round(1 / size) if size < 1 else stamps * size

@@ -1,0 +1,70 @@
+"""A plain table: titles, a row of names, perhaps a row of units, then numbers."""
+
+from collections.abc import Sequence
+
+from myoloop.recordings._sheet import Sheet, is_number, is_text
+from myoloop.recordings.formats.columns import Request, is_clock, stated_rate, timed_series
+from myoloop.recordings.series import Recording
+from myoloop.recordings.trial import Note
+from myoloop.recordings.units import is_unit, split_unit
+
+Row = tuple[int, list[str]]
+
+
+def is_unit_row(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(map(is_unit, filled)) > len(filled) and not any(map(is_number, filled))
+
+
+def read(sheet: Sheet, request: Request) -> Recording:
+    rows = list(sheet.rows())
+    numeric = _numeric_columns(rows)
+    above, start = _header(sheet, rows, numeric)
+    unit_row = above.pop()[1] if len(above) > 1 and is_unit_row(above[-1][1]) else []
+    line, labels = above[-1]
+    labels[0] = labels[0].lstrip("#% ") or labels[0]
+    names, units = map(list, zip(*map(split_unit, labels), strict=True))
+    for column, unit in enumerate(unit_row[: len(units)]):
+        units[column] = unit.strip("()[] ") or units[column]
+    words = [
+        column
+        for column, name in enumerate(names)
+        if column not in numeric
+        and not is_clock(name)
+        and any(index >= start and is_text("".join(cells[column : column + 1])) for index, cells in rows)
+    ]
+    if words:
+        text = f"{sheet.source}: columns of text are left out: {', '.join(names[i] for i in words)}."
+        sheet.notes.append(Note("info", text))
+    # A nameless column is a spacer, or the row numbers that pandas and R write.
+    columns = [i for i in request.columns(names) if i not in words and names[i]]
+    table = sheet.numbers(start, names, columns or [min(numeric)])[:, : len(columns)]
+    names, units = [names[i] for i in columns], [units[i] for i in columns]
+    rate_hz = stated_rate(sheet.head[:line] + sheet.head[line + 1 : start])
+    series = timed_series(sheet.source, names, units, table, request, sheet.notes, rate_hz)
+    return Recording(sheet.source, "table", (series,), notes=tuple(sheet.notes))
+
+
+def _numeric_columns(rows: list[Row]) -> set[int]:
+    return {column for _, cells in rows[-10:] for column, cell in enumerate(cells) if is_number(cell)}
+
+
+def _header(sheet: Sheet, rows: list[Row], numeric: set[int]) -> tuple[list[Row], int]:
+    """Return the rows above the data that could name its columns, and the data's first line."""
+    above: list[Row] = []
+    for index, cells in rows if numeric else ():
+        under = [cell for column, cell in enumerate(cells) if column in numeric]
+        numbers, words = sum(map(is_number, under)), sum(map(is_text, under))
+        named = bool(above) and not any(map(is_number, above[-1][1]))
+        if above and numbers and (not words or (named and numbers > words and not is_clock(cells[0]))):
+            return above, index
+        if words and (len(under) >= len(numeric) - 1 or (above and is_unit_row(cells))):
+            is_title = above and len(cells) < len(above[-1][1]) and not is_unit_row(cells)
+            above += (
+                [] if is_title and any(is_clock(split_unit(c)[0]) for c in above[-1][1]) else [(index, cells)]
+            )
+    raise sheet.refuse(
+        None,
+        "found no row of column names with rows of numbers under it. Add the names, or export the recording "
+        "as C3D, .sto or CSV.",
+    )

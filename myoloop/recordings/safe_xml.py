@@ -1,0 +1,67 @@
+"""Reading XML that may be damaged or hostile."""
+
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from myoloop.errors import InputError
+from myoloop.recordings._text import encoding_of, opened
+
+MAX_XML_BYTES = 64 * 2**20
+MAX_XML_DEPTH = 200
+
+
+def read_xml(path: str | Path) -> Element:
+    """Return the root element. Tags keep their prefixes, since old .osim files use "::" in names."""
+    with opened(Path(path), MAX_XML_BYTES) as stream:
+        text = _decode(stream.read(), str(path))
+    builder, depth = TreeBuilder(), 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > MAX_XML_DEPTH:
+            raise InputError(f"{path}: elements are nested over {MAX_XML_DEPTH} deep. Export the file again.")
+        builder.start(tag, attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag)
+
+    def refuse_definitions(name: str, system: str | None, public: str | None, internal: bool) -> None:
+        if system or internal:
+            raise InputError(
+                f"{path}, line {parser.CurrentLineNumber}: its DOCTYPE can define entities, which may expand "
+                "without limit or read other files. Remove the DOCTYPE."
+            )
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = builder.data
+    parser.StartDoctypeDeclHandler = refuse_definitions
+    stripped = text.lstrip()
+    try:
+        parser.Parse(stripped, True)
+    except expat.ExpatError as error:
+        line = error.lineno + text[: len(text) - len(stripped)].count("\n")
+        problem = "cut off" if depth and error.lineno > stripped.rstrip().count("\n") else "not valid XML"
+        raise InputError(
+            f"{path}, line {line}: the file is {problem} ({expat.ErrorString(error.code)}). "
+            "Correct it, or export or copy it again."
+        ) from None
+    return builder.close()
+
+
+def _decode(data: bytes, source: str) -> str:
+    """Decode by content first: files often declare UTF-8 and are saved as something else."""
+    encoding = encoding_of(data, source)
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"'](iso-8859-\d\d?|windows-125[0-8])[\"']", data, re.I)
+    if encoding == "cp1252" and declared:
+        try:
+            return data.decode(declared[1].decode(), "replace")
+        except LookupError:
+            pass  # no such code page, and only names and comments depend on it
+    return data.decode(encoding, "replace").lstrip("\ufeff")

@@ -1,0 +1,65 @@
+"""Units as labs spell them."""
+
+import math
+import re
+
+# Spelling, in lower case and without separators: what it measures, and its size in SI units.
+_UNITS: dict[str, tuple[str, float]] = {
+    spelling: (quantity, size)
+    for quantity, size, spellings in (
+        ("time", 1.0, "s sec secs second seconds seg segundos secondes"),
+        ("time", 1e-3, "ms msec millis millisecond milliseconds"),
+        ("time", 1e-6, "us usec microseconds"),
+        ("time", 60.0, "min minutes"),
+        ("count", 1.0, "frame frames sample samples #"),
+        ("voltage", 1.0, "v volt volts"),
+        ("voltage", 1e-3, "mv millivolt millivolts"),
+        ("voltage", 1e-6, "uv microvolt microvolts"),
+        ("fraction", 1.0, "- au mvc norm normalised normalized unitless none counts"),
+        ("fraction", 0.01, "% %mvc %mvic percent"),
+        ("angle", math.pi / 180, "deg degs degree degrees ° º grados degrés degres"),
+        ("angle", 1.0, "rad rads radian radians"),
+        ("moment", 1.0, "nm newtonmeter newtonmeters newtonmetres"),
+        ("moment", 1e-3, "nmm"),
+        ("moment per mass", 1.0, "nm/kg"),
+        ("moment per mass", 1e-3, "nmm/kg"),
+        ("force", 1.0, "n newton newtons"),
+        ("force", 1e3, "kn"),
+        ("force per mass", 1.0, "n/kg"),
+        ("force per mass", 9.81, "bw"),
+        ("force per mass", 0.0981, "%bw"),
+        ("length", 1.0, "m"),
+        ("length", 1e-2, "cm"),
+        ("length", 1e-3, "mm"),
+        ("inertial", 9.81, "g"),
+        ("inertial", 1.0, "m/s2 m/s/s rad/s"),
+        ("inertial", 1e-3, "mm/s2"),
+        ("inertial", math.pi / 180, "deg/s °/s º/s dps deg/sec"),
+        ("other", 1.0, "w w/kg m/s mm/s hz kg ut"),
+    )
+    for spelling in spellings.split()
+}
+_BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+)[_ /,]\s*(s|sec|ms|msec|us|deg|degrees|rad|radians|[mu]v|nmm?)", re.IGNORECASE)
+
+
+def meaning(unit: str) -> tuple[str, float]:
+    """Return what `unit` measures and its size in SI units: ("", 1) if blank, ("unknown", 1) if strange."""
+    key = re.sub(r"[\s.·*^()\[\]]|(?<=n)-", "", unit.lower().translate({0xB5: "u", 0x3BC: "u", 0xB2: "2"}))
+    return _UNITS.get(key, ("unknown" if key else "", 1.0))
+
+
+def is_unit(text: str) -> bool:
+    return meaning(text)[0] not in ("", "unknown")
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """Split "knee (deg)" into "knee" and "deg". A suffix as in "knee_deg" stays part of the name."""
+    label = label.strip()
+    if len(label) < 200:
+        # "(M)" and "(G)" are more often medial and gauche than metres and gravities.
+        if (found := _BRACKETED.fullmatch(label)) and is_unit(found[2]) and found[2] not in ("M", "G"):
+            return found[1], found[2].strip()
+        if found := _SUFFIXED.fullmatch(label):
+            return label, found[2]
+    return label, ""

@@ -1,0 +1,65 @@
+"""Writing .sto and CSV files, atomically."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from myoloop._files import atomic_path
+from myoloop.errors import InputError
+from myoloop.recordings.formats.storage import UNITS_KEY
+from myoloop.recordings.series import TimeSeries, unique_names
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def write_sto(
+    path: str | Path, series: TimeSeries, *, in_degrees: bool = False, title: str = "myoloop"
+) -> None:
+    """Write a table that OpenSim opens, with every digit. `in_degrees` sets the header, not the values."""
+    if not (len(series.time_s) and np.isfinite(series.time_s).all() and (np.diff(series.time_s) > 0).all()):
+        raise InputError(f"{path}: OpenSim needs at least one row, and time that increases from row to row.")
+    names = unique_names(["time", *map(_one_line, series.names)])
+    header = [
+        # OpenSim would take these words in a title for the header's own.
+        re.sub(r"(?i)(end)(header)", r"\1 \2", _one_line(title).replace("=", ":")) or "myoloop",
+        "version=1",
+        f"nRows={len(series.time_s)}",
+        f"nColumns={len(names)}",
+        f"inDegrees={'yes' if in_degrees else 'no'}",
+    ]
+    if any(series.units):
+        header.append(f"{UNITS_KEY}={'|'.join(re.sub('[|=]', ' ', _one_line(u)) for u in series.units)}")
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as stream:
+        stream.write("\n".join([*header, "endheader", "\t".join(names), ""]))
+        for start in range(0, len(series.time_s), 4096):
+            block = np.column_stack(
+                [series.time_s[start : start + 4096], series.values[start : start + 4096]]
+            )
+            stream.writelines("\t".join(map(repr, row)) + "\n" for row in block.tolist())
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text).replace('"', "'").split())
+
+
+def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(map(_inert, header))
+        writer.writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: object) -> object:
+    if cell is None or isinstance(cell, int | float | np.number):
+        return cell
+    text = str(cell)
+    if _PLAIN_NUMBER.fullmatch(text):
+        return text
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell after one.
+    text = re.sub(r"([;\t\r\n])(?=[ \"]*[=+\-@])", r"\1'", text)
+    return f"'{text}" if _FORMULA.match(text) else text
