@@ -7,8 +7,13 @@ from myoloop.recordings.series import Side
 from myoloop.recordings.units import split_unit
 
 SIDES: dict[str, Side] = {
-    **dict.fromkeys("r rt right der dcha dcho derecha derecho droit droite dx rechts".split(), "right"),
-    **dict.fromkeys("l lt left izq izda izdo izquierda izquierdo gauche sx links".split(), "left"),
+    **dict.fromkeys(
+        ["r", "rt", "right", "der", "dcha", "dcho", "derecha", "derecho", "droit", "droite", "dx", "rechts"],
+        "right",
+    ),
+    **dict.fromkeys(
+        ["l", "lt", "left", "izq", "izda", "izdo", "izquierda", "izquierdo", "gauche", "sx", "links"], "left"
+    ),
 }
 
 

@@ -70,11 +70,50 @@ _WORDS = {
     "triceps": "triceps",
     "surae": "surae sural",
 }
-_FILLERS = (
-    "emg semg sensor mini avanti trigno delsys noraxon cometa myon imported analog voltage channel ch "
-    "muscle musculus musculo caput head leg raw envelope env filt filtered norm normalised normalized rms "
-    "uv mv im forceset activation excitation de du des del la le"
-).split()
+_FILLERS = [
+    "emg",
+    "semg",
+    "sensor",
+    "mini",
+    "avanti",
+    "trigno",
+    "delsys",
+    "noraxon",
+    "cometa",
+    "myon",
+    "imported",
+    "analog",
+    "voltage",
+    "channel",
+    "ch",
+    "muscle",
+    "musculus",
+    "musculo",
+    "caput",
+    "head",
+    "leg",
+    "raw",
+    "envelope",
+    "env",
+    "filt",
+    "filtered",
+    "norm",
+    "normalised",
+    "normalized",
+    "rms",
+    "uv",
+    "mv",
+    "im",
+    "forceset",
+    "activation",
+    "excitation",
+    "de",
+    "du",
+    "des",
+    "del",
+    "la",
+    "le",
+]
 _GASTROCNEMIUS = "med_gas lat_gas"
 _VASTI = "vas_lat vas_med vas_int"
 _HAMSTRINGS = "semimem semiten bifemlh"

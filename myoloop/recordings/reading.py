@@ -1,16 +1,32 @@
 """Reading any supported file. The content decides the format, not the extension."""
 
 import os
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from myoloop.errors import InputError
 from myoloop.recordings._sheet import Sheet
 from myoloop.recordings._text import encoding_of, opened
-from myoloop.recordings.formats import biometrics, memory, plain, storage
+from myoloop.recordings.formats import (
+    anc,
+    biometrics,
+    c3d,
+    matlab,
+    memory,
+    nexus,
+    plain,
+    storage,
+    trigno,
+    workbook,
+)
 from myoloop.recordings.formats.columns import Request
-from myoloop.recordings.series import Recording, TimeSeries
+from myoloop.recordings.series import Recording, TimeSeries, unique_names
+from myoloop.recordings.trial import Note
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def read_recording(
@@ -33,10 +49,50 @@ def read_recording(
     path = Path(source)
     with opened(path) as stream:
         start = stream.read(2**16)
-    encoding = encoding_of(start, str(path))
-    sheet = Sheet(str(path), lambda: path.open(encoding=encoding, errors="replace"))
-    reader = next((kind for kind in (storage, biometrics) if kind.matches(sheet)), plain)
+        if matlab.matches(start):
+            return matlab.read(stream, str(path), request)
+        if workbook.matches(start):
+            return _read_workbook(workbook.sheets_as_text(stream, str(path)), str(path), request)
+        if c3d.matches(start):
+            return c3d.read(stream, str(path))
+        if start.startswith(_OLD_EXCEL):
+            raise InputError(f"{path}: Excel's old .xls format is not supported. Save it as .xlsx or CSV.")
+        encoding = encoding_of(start, str(path))
+        return _read_text(Sheet(str(path), lambda: path.open(encoding=encoding, errors="replace")), request)
+
+
+def _read_text(sheet: Sheet, request: Request) -> Recording:
+    if "".join(sheet.head[:3]).lstrip().startswith(("<?xml", "<!DOCTYPE", "<OpenSim")):
+        raise sheet.refuse(None, "this is XML, not a recording. A model goes under subject.model in a study.")
+    reader = next((kind for kind in (storage, biometrics, nexus, trigno, anc) if kind.matches(sheet)), plain)
     return reader.read(sheet, request)
+
+
+def _read_workbook(texts: dict[str, str], source: str, request: Request) -> Recording:
+    """Every sheet that is a recording. One that looks like data but cannot be read refuses the file."""
+    tables = {
+        title: text for title, text in texts.items() if len(re.findall(r"(?m)^\t*[-\d]", text[:20000])) > 9
+    }
+    tables = tables or dict(sorted(texts.items(), key=lambda item: len(item[1]))[-1:])
+    if not tables:
+        raise InputError(f"{source}: the workbook is empty. Save it again with its data.")
+    parts = [
+        _read_text(Sheet.of_text(f"{source}, sheet {title!r}", text), request)
+        for title, text in tables.items()
+    ]
+    series = [series for part in parts for series in part.series]
+    names = iter(unique_names([name for part in series for name in part.names]))
+    notes = [note for part in parts for note in part.notes]
+    if others := [title for title in texts if title not in tables]:
+        notes.append(Note("info", f"{source}: sheets with no recording are left out: {', '.join(others)}."))
+    return replace(
+        parts[0],
+        source=source,
+        format=f"{parts[0].format} in a workbook",
+        series=tuple(TimeSeries(s.time_s, [next(names) for _ in s.names], s.values, s.units) for s in series),
+        events=tuple(event for part in parts for event in part.events),
+        notes=tuple(notes),
+    )
 
 
 def read_sto(path: str | Path) -> TimeSeries:

@@ -30,7 +30,19 @@ from myoloop.recordings.validation import M, refusal, suggestion, validate
 MAX_STUDY_BYTES = 2**20
 #: Tables that other packages validate, through `Study.section`.
 SECTIONS = tuple(
-    "calibration muscles simulation controllers device sensors wearer safety scenario decoder sweep".split()
+    [
+        "calibration",
+        "muscles",
+        "simulation",
+        "controllers",
+        "device",
+        "sensors",
+        "wearer",
+        "safety",
+        "scenario",
+        "decoder",
+        "sweep",
+    ]
 )
 FILE_KEYS = ("emg", "angles", "moments", "ground")
 

@@ -87,6 +87,8 @@ def map_channels(recording: Recording, study: Study, notes: list[Note]) -> Chann
                 )
             else:
                 muscles[name] = found[0].muscles
+        elif meaning(unit)[0] == "voltage" and describe_force(name):
+            unused[name] = UNRECOGNISED
     _share_out(muscles, unused, where, notes)
     if not muscles:
         listed = "; ".join(f"{name!r} is {reason.split(';')[0]}" for name, reason in list(unused.items())[:6])

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from myoloop.recordings.trial import Array
-from myoloop.signals.emg import MIN_RAW_RATE_HZ, Kind
+from myoloop.signals.emg import MIN_RAW_RATE_HZ, EmgProcessing, Kind, envelope
 from myoloop.signals.filters import moving_mean
-from myoloop.signals.gaps import Mask, runs
+from myoloop.signals.gaps import Mask, mirrored, runs
 
 _EXCERPT_S = 40
 _DROPOUT_S = 0.5
@@ -87,12 +87,27 @@ def dropouts(values: Array, rate_hz: float) -> Mask:
     return stuck
 
 
-def envelope_fault(envelope: Array) -> str | None:
+def envelope_fault(smooth: Array) -> str | None:
     """Say if an envelope is mostly noise, or ruled by a spike."""
-    sample = np.sort(envelope[:: 1 + len(envelope) // 100_000])
+    sample = np.sort(smooth[:: 1 + len(smooth) // 100_000])
     quiet, active, peak = sample[[len(sample) // 20, -1 - len(sample) // 50, -1]]
     if quiet > 0.4 * active > 0:
         return f"is noisy or never rests: its quiet level is {quiet / active:.0%} of its active level"
     if peak > 6 * active > 0:
         return f"has a spike {peak / active:.0f} times its usual activity, which may be an artefact"
     return None
+
+
+def faults(values: Array, rate_hz: float, kind: Kind) -> list[str]:
+    """What is wrong with an EMG channel, in a word or two each, under the default filters."""
+    found = [f"clipped ({share:.1%})"] if (share := clipped_share(values, kind)) else []
+    if len(values) < rate_hz or rate_hz < (MIN_RAW_RATE_HZ if kind != "envelope" else 1):
+        return found
+    lines = mains_lines([(values, rate_hz)]) if kind == "raw" else ()
+    found += [f"{lines[0]:g} Hz mains"] if lines else []
+    found += ["drops out"] if kind != "envelope" and dropouts(values, rate_hz).any() else []
+    if fault := envelope_fault(
+        envelope(mirrored(values), rate_hz, EmgProcessing(kind=kind, notches_hz=lines))
+    ):
+        found.append("noisy" if "noisy" in fault else "spike")
+    return found

@@ -100,8 +100,8 @@ def timed_series(
                 f"{source}: data row {np.isfinite(stamps).argmin() + 1} has no value in {name!r}. "
                 "Fill it in, or delete the row."
             )
-        unit = units[clocks[0]] or (request.time_unit or "" if is_time(name) else "frames")
-        time = _seconds(source, name, stamps, unit, rate_hz, notes)
+        unit = units[clocks[0]] or _time_unit(source, name, stamps, request.time_unit, rate_hz, notes)
+        time = _seconds(source, name, stamps, unit, rate_hz)
     channels = [i for i in range(len(names)) if i not in clocks]
     if not channels and request.keep is None:
         raise InputError(f"{source}: there is no channel beside time. Export the file again.")
@@ -110,23 +110,32 @@ def timed_series(
     return TimeSeries(time, unique_names([names[i] for i in channels]), values, [units[i] for i in channels])
 
 
-def _seconds(
-    source: str, name: str, stamps: Array, unit: str, rate_hz: float | None, notes: list[Note]
-) -> Array:
-    if not unit and (suffix := _TIME.fullmatch(_letters(name))):
-        unit = suffix[4] or ""
-    if not unit and len(stamps) > 1:
-        step = float(np.median(np.diff(stamps[:1000])))
-        if rate_hz and math.isclose(step * rate_hz, 1000, rel_tol=0.02):
-            unit = "ms"
-        elif rate_hz and rate_hz > 2 and step == 1:
-            unit = "frames"
-        elif step >= 0.1:
-            text = (
-                f"{source}: {name!r} has no unit and advances by {step:g}, which is read as seconds. If it is "
-                'in milliseconds, set time_unit = "ms" in the study, or pass --time-unit ms.'
-            )
-            notes.append(Note("warning", text))
+def _time_unit(
+    source: str, name: str, stamps: Array, asked: str | None, rate_hz: float | None, notes: list[Note]
+) -> str:
+    """The unit of a time column that has none written under it."""
+    if (named := _TIME.fullmatch(_letters(name))) is None or named[4]:
+        return named[4] if named else "frames"
+    step = float(np.median(np.diff(stamps[:1000]))) if len(stamps) > 1 else 0.0
+    # Such steps can only be seconds, even in a study whose other files are in milliseconds.
+    if step < 0.045:
+        return "s"
+    if asked:
+        return asked
+    if rate_hz and math.isclose(step * rate_hz, 1000, rel_tol=0.02):
+        return "ms"
+    if rate_hz and rate_hz > 2 and step == 1:
+        return "frames"
+    if step >= 0.1 and not (rate_hz and math.isclose(step * rate_hz, 1, rel_tol=0.02)):
+        text = (
+            f"{source}: {name!r} has no unit and advances by {step:g}, which is read as seconds. If it is "
+            'in milliseconds, set time_unit = "ms" in the study, or pass --time-unit ms.'
+        )
+        notes.append(Note("warning", text))
+    return "s"
+
+
+def _seconds(source: str, name: str, stamps: Array, unit: str, rate_hz: float | None) -> Array:
     quantity, size = meaning(unit)
     if quantity == "count" or not is_time(name):
         # Frame 1 is at time 0, as in C3D, unless the file itself counts from 0.

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from myoloop.cli.file_options import AngleUnit, LabFile, Rate, Time, show_notes
+from myoloop.cli.terminal import say
+
+
+def command(
+    file: LabFile,
+    output: Annotated[Path, typer.Argument(metavar="OUT.sto", help="The file to write.")],
+    channel: Annotated[
+        list[str] | None, typer.Option("--channel", metavar="NAME", help="Only this channel. May repeat.")
+    ] = None,
+    rate: Rate = None,
+    time_unit: Time = None,
+    angle_unit: Annotated[
+        AngleUnit | None, typer.Option(help="The unit of angles, if the file has none.")
+    ] = None,
+) -> None:
+    """Write a lab file's data as an OpenSim .sto."""
+    from myoloop.workflows.conversion import convert_file
+
+    show_notes(
+        convert_file(
+            file, output, channels=channel or (), rate_hz=rate, time_unit=time_unit, angle_unit=angle_unit
+        )
+    )
+    say(f"Wrote {output}")

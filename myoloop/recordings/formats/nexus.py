@@ -1,0 +1,94 @@
+"""Vicon Nexus CSV: sections of devices, model outputs, trajectories and events, each with its own rate."""
+
+import math
+import re
+from collections import Counter
+
+import numpy as np
+
+from myoloop.recordings._sheet import Sheet, header_number, is_number
+from myoloop.recordings._words import SIDES
+from myoloop.recordings.coordinates import describe_force
+from myoloop.recordings.formats.columns import Request, checked_rate
+from myoloop.recordings.series import Event, Recording, TimeSeries, unique_names
+
+_TITLE = re.compile(
+    r"[\s\"]*(devices|model outputs|trajectories|joints|segments|events|gait cycle parameters)[\s\",;]*",
+    re.IGNORECASE,
+)
+Rows = list[tuple[int, list[str]]]
+
+
+def matches(sheet: Sheet) -> bool:
+    titled = any(_TITLE.fullmatch(line) for line in sheet.head[:12])
+    return titled and (any(re.search(r"(?i)sub ?frame|context", line) for line in sheet.head))
+
+
+def read(sheet: Sheet, request: Request) -> Recording:
+    sections: list[tuple[str, int, Rows]] = []
+    for index, line in enumerate(sheet.lines()):
+        if not line[0].isdigit() and (title := _TITLE.fullmatch(line)):
+            sections.append((title[1].lower(), index, []))
+        elif (
+            sections
+            and (len(sections[-1][2]) < 5 or sections[-1][0] == "events")
+            and (cells := sheet.cells(line))
+        ):
+            sections[-1][2].append((index, cells))
+    series: list[TimeSeries] = []
+    events: list[Event] = []
+    for (title, start, rows), stop in zip(
+        sections, [*(section[1] for section in sections[1:]), None], strict=True
+    ):
+        if title == "events":
+            events += _events(rows)
+        elif title != "gait cycle parameters" and len(rows) > 3:
+            taken = [name for part in series for name in part.names]
+            series += _section(sheet, start, rows, stop, taken, request)
+    if not series:
+        raise sheet.refuse(None, "no section of this Nexus export has data. Export it again.")
+    return Recording(sheet.source, "Vicon Nexus CSV", tuple(series), tuple(events), tuple(sheet.notes))
+
+
+def _events(rows: Rows) -> list[Event]:
+    """Rows of subject, context, name and time."""
+    found = [(cells, header_number(cells[3])) for _, cells in rows if len(cells) > 3]
+    events = [Event(cells[2], t, SIDES.get(cells[1].lower())) for cells, t in found if math.isfinite(t)]
+    return sorted(events, key=lambda event: event.time_s)
+
+
+def _section(
+    sheet: Sheet, start: int, rows: Rows, stop: int | None, taken: list[str], request: Request
+) -> list[TimeSeries]:
+    place = next((i for i, (_, cells) in enumerate(rows[:3]) if cells[0].lower() == "frame"), 0)
+    if not place or len(rows[place][1]) < 3:
+        raise sheet.refuse(
+            start, "this section lacks its rate or its row that begins Frame. Export the file again."
+        )
+    rate_hz = checked_rate(sheet.source, header_number(rows[0][1][0]) or request.rate_hz)
+    labels, below = rows[place][1], rows[place + 1 :]
+    units = [] if is_number(below[0][1][0]) else below.pop(0)[1]
+    if not below:
+        return []
+    names = _names(rows[1][1] if place == 2 else [], labels)
+    table = sheet.numbers(below[0][0], names, stop=stop, ragged=True)
+    frames, subframes = table[:, 0], table[:, 1]
+    if not np.isfinite(table[:, :2]).all():
+        raise sheet.refuse(start, "a row of this section has no frame number. Correct or delete the row.")
+    time = ((frames - 1) * (subframes.max() + 1) + subframes) / rate_hz
+    names = unique_names([*taken, *names[2:]])[len(taken) :]
+    return [TimeSeries(time, names, table[:, 2:], (units + [""] * len(labels))[2 : len(labels)])]
+
+
+def _names(groups: list[str], labels: list[str]) -> list[str]:
+    """A label alone where it says enough; else with the device, marker or output above it."""
+    names, group, counts = [], "", Counter(labels)
+    for column, label in enumerate(labels):
+        group = groups[column] if column < len(groups) and groups[column] else group
+        if re.fullmatch("[RT]?[XYZxyz]'*", label) and group:
+            names.append(f"{group}_{label.lower()}")
+        elif group and (counts[label] > 1 or label.isdigit() or describe_force(label)):
+            names.append(f"{group} - {label}")
+        else:
+            names.append(label)
+    return names

@@ -1,0 +1,113 @@
+"""What a lab file holds, and what a study would make of it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from myoloop._files import atomic_path, refuse_overwrite
+from myoloop.errors import InputError
+from myoloop.recordings import Note, Recording, TimeSeries, read_recording
+from myoloop.recordings.clock import evenly_spaced
+from myoloop.recordings.coordinates import describe_column, describe_force, is_bare_goniometer
+from myoloop.recordings.units import meaning
+from myoloop.signals import quality
+from myoloop.signals.channels import could_be_emg, is_inertial, readings
+from myoloop.signals.gaps import find_gaps
+from myoloop.signals.motion import POSSIBLE_DEG
+
+_MAX_GAP_S = 0.1
+
+
+@dataclass(frozen=True)
+class ChannelSummary:
+    name: str
+    unit: str
+    rate_hz: float
+    samples: int
+    span_s: tuple[float, float]
+    #: NaN for a channel with no values.
+    range: tuple[float, float]
+    #: Such as "raw EMG: right soleus" or "left knee angle"; empty if it is nothing that we know.
+    role: str
+    faults: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Inspection:
+    recording: Recording
+    channels: tuple[ChannelSummary, ...]
+    notes: tuple[Note, ...]
+
+
+def inspect_file(
+    path: str | Path,
+    *,
+    rate_hz: float | None = None,
+    time_unit: str | None = None,
+    plot: str | Path | None = None,
+) -> Inspection:
+    """Summarise and check a file's channels. `plot` names a PNG, PDF or SVG file to draw them in."""
+    recording = read_recording(path, rate_hz=rate_hz, time_unit=time_unit)
+    notes, channels = list(recording.notes), []
+    for part in recording.series:
+        even = None
+        try:
+            even = evenly_spaced(part, recording.source, notes)
+        except InputError as fault:
+            notes.append(Note("warning", str(fault)))
+        rate = part.rate_hz
+        channels += [_summarise(recording, part, rate, even, index) for index in range(len(part.names))]
+    if plot is not None:
+        from myoloop.reports.channels import save_channels
+
+        refuse_overwrite([plot], [path])
+        with atomic_path(plot) as scratch:
+            notes += save_channels(recording, {channel.name: channel.role for channel in channels}, scratch)
+    return Inspection(recording, tuple(channels), tuple(dict.fromkeys(notes)))
+
+
+def _summarise(
+    recording: Recording, part: TimeSeries, rate_hz: float, even: TimeSeries | None, index: int
+) -> ChannelSummary:
+    name, unit = part.names[index], part.units[index]
+    values = np.ascontiguousarray((even or part).values[:, index])
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    role, faults = _role(name, unit), []
+    if quality.is_flat(values):
+        faults.append("empty" if np.isnan(low) else "flat")
+    if even and not np.isnan(low):
+        gaps = find_gaps(even.time_s, np.isnan(values), _MAX_GAP_S)
+        faults += [
+            f"{len(g)} {size} gap{'s' * (len(g) > 1)}"
+            for size, g in (("short", gaps.short), ("long", gaps.long))
+            if g
+        ]
+    if (what := describe_column(name)) and meaning(unit)[0] == "angle" and what.coordinate in POSSIBLE_DEG:
+        # Either sign may be flexion here.
+        limit = np.radians(max(map(abs, POSSIBLE_DEG[what.coordinate])))
+        faults += ["impossible angles"] if max(-low, high) * meaning(unit)[1] > limit else []
+    if could_be_emg(name, unit):
+        found = readings(recording, name)
+        kind = quality.kind_of(values, rate_hz) if even and (found or meaning(unit)[0] == "voltage") else None
+        if found:
+            muscles = " or ".join(" ".join(filter(None, (m.side, " + ".join(m.muscles)))) for m in found)
+            label = {"raw": "raw EMG", "rectified": "rectified EMG", "envelope": "EMG envelope", None: "EMG"}[
+                kind
+            ]
+            role = f"{label}: {muscles}{' (ambiguous)' * (len(found) > 1)}"
+        if kind and (found or kind == "raw"):
+            faults += quality.faults(values, rate_hz, kind)
+    span_s = (float(part.time_s[0]), float(part.time_s[-1]))
+    return ChannelSummary(name, unit, rate_hz, len(part.time_s), span_s, (low, high), role, tuple(faults))
+
+
+def _role(name: str, unit: str) -> str:
+    if what := describe_column(name):
+        quantity = "moment" if meaning(unit)[0].startswith("moment") else what.quantity or "angle"
+        return " ".join(filter(None, (what.side, what.coordinate.replace("_", " "), quantity)))
+    if is_bare_goniometer(name):
+        return "knee angle"
+    if (force := describe_force(name)) and meaning(unit)[0] != "voltage":
+        return " ".join(filter(None, (force[1], "ground force")))
+    return "inertial" if is_inertial(name, unit) else ""

@@ -1,0 +1,182 @@
+"""Writing a first study file, with comments, for a folder of recordings."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from myoloop._files import write_text
+from myoloop.errors import InputError
+from myoloop.recordings import Note
+from myoloop.workflows.study_survey import FoundFile, Survey, survey
+
+# A lone trial is split into calibration and test if it is this long.
+_SPLIT_S = 20.0
+_SETTINGS = """\
+# kind = "auto"                # or "raw", "rectified", "envelope"
+# mains_hz = "auto"            # or 50, 60, "none"
+# normalise = "auto"           # or "mvc", "peak", "none"
+# remove_resting_level = true
+"""
+
+
+def init_study(
+    folder: str | Path,
+    *,
+    output: str | Path | None = None,
+    mass_kg: float | None = None,
+    side: str | None = None,
+) -> tuple[Path, tuple[Note, ...]]:
+    """Write `folder`/study.toml, or `output`, and return its path and what is left for the user to do.
+
+    A mass or side that neither the files nor the caller give is left to be filled in, never made up.
+    """
+    folder = Path(folder)
+    path = Path(output) if output else folder
+    path = path if output and path.suffix == ".toml" else path / "study.toml"
+    if os.path.lexists(path):
+        raise InputError(
+            f"{path}: it exists, and is never overwritten. Delete it, or name another file with -o."
+        )
+    found = survey(folder)
+    if not found.trials:
+        reasons = "".join(f"\n  {file}: {reason}" for file, reason in list(found.skipped.items())[:10])
+        raise InputError(
+            f"{folder}: no trial is found, which takes EMG and a knee or ankle angle. `myoloop inspect FILE` "
+            f"shows what is recognised in a file.{reasons}"
+        )
+
+    def quoted(file: Path) -> str:
+        try:
+            return _string(Path(os.path.relpath(file.resolve(), path.parent.resolve())).as_posix())
+        except ValueError:  # on another Windows drive
+            return _string(file.resolve().as_posix())
+
+    notes = list(found.notes)
+    subject, side = _subject(found, mass_kg, side, quoted, notes)
+    lines = ["# A myoloop study. Paths are relative to this file.", "version = 1", "", *subject]
+    lines += _trials(found, quoted, notes) + _channels(found, side, notes)
+    lines += ["", "[emg]", *_SETTINGS.splitlines()]
+    if found.mvc:
+        lines.append(f"mvc = [{', '.join(quoted(file.path) for file in found.mvc)}]  # maximal contractions")
+    if found.skipped:
+        lines += ["", "# Files that are not used:"]
+        lines += [f"#   {quoted(file)}: {_string(reason)[1:-1]}" for file, reason in found.skipped.items()]
+        notes.append(
+            Note("info", f"{len(found.skipped)} of the files are not used; the study's end says why.")
+        )
+    write_text(path, "\n".join(lines) + "\n")
+    return path, tuple(notes)
+
+
+def _string(text: str) -> str:
+    """A TOML string, whose escapes are JSON's."""
+    return json.dumps(text.encode(errors="replace").decode(), ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _subject(
+    found: Survey, mass_kg: float | None, side: str | None, quoted: Callable[[Path], str], notes: list[Note]
+) -> tuple[list[str], str | None]:
+    files = [file for trial in found.trials.values() for file in trial.values()]
+    masses, heights = ({getattr(file, key) for file in files} - {None} for key in ("mass_kg", "height_m"))
+    lines = ["[subject]"]
+    if mass_kg or len(masses) == 1:
+        lines.append(
+            f"mass_kg = {mass_kg:g}" if mass_kg else f"mass_kg = {masses.pop():g}  # from the recordings"
+        )
+    else:
+        lines.append("# mass_kg =   # REQUIRED: fill in the person's mass, and remove the first #")
+        notes.append(Note("warning", "The files give no mass: fill in subject.mass_kg."))
+    muscles = {
+        m.side for t in found.trials.values() for ms in t["emg"].channels.values() for m in ms if m.side
+    }
+    sides = muscles or {given for trial in found.trials.values() for given in trial["angles"].joint_sides}
+    if side or len(sides) == 1:
+        side = side or next(iter(sides))
+        lines.append(f'side = "{side}"')
+    elif len(muscles) == 2:
+        side = "right"
+        lines.append('side = "right"  # both legs have EMG: "left" models the other')
+        notes.append(
+            Note("info", 'Both legs have EMG. The study models the right; side = "left" changes that.')
+        )
+    else:
+        lines.append('# side = "right"  # REQUIRED: the leg that wore the electrodes, "right" or "left"')
+        notes.append(
+            Note("warning", "The channel names do not say which leg wore the EMG: fill in subject.side.")
+        )
+    lines.append(
+        f"height_m = {heights.pop():g}" if len(heights) == 1 else "# height_m =   # scales the built-in leg"
+    )
+    for model in found.models:
+        lines.append(
+            f"{'# ' * (len(found.models) > 1)}model = {quoted(model)}  # without it, the built-in leg"
+        )
+    if len(found.models) > 1:
+        notes.append(
+            Note("warning", "There are several .osim models: choose one, or the built-in leg is used.")
+        )
+    return lines, side
+
+
+def _trials(found: Survey, quoted: Callable[[Path], str], notes: list[Note]) -> list[str]:
+    def table(name: str, use: str, files: dict[str, FoundFile], window: str = "") -> list[str]:
+        lines = ["", "[[trial]]", f"name = {_string(name)}", f'use = "{use}"']
+        lines += [f"{role} = {quoted(file.path)}" for role, file in files.items()]
+        first, last = _span(files)
+        return [*lines, window or f"# window_s = [{first:.2f}, {last:.2f}]  # to use only a part"]
+
+    lines = [
+        "",
+        '# A trial\'s use is "calibrate" or "test". Only test trials give scores that can be trusted.',
+    ]
+    usable = [name for name, files in found.trials.items() if "moments" in files]
+    if not usable:
+        notes.append(
+            Note("warning", "No joint moments are found. Calibration needs them; `myoloop decode` does not.")
+        )
+        usable = list(found.trials)
+    # The last trial may be of another task, so every long trial gives half to each use.
+    long = [name for name in usable if (span := _span(found.trials[name]))[1] - span[0] >= _SPLIT_S]
+    held_out = usable[-1] if len(usable) > 1 and not long else None
+    for name, files in found.trials.items():
+        first, last = _span(files)
+        if name in long:
+            middle = round((first + last) / 2)
+            lines += table(f"{name}-first-half", "calibrate", files, f"window_s = [{first:.10g}, {middle}]")
+            lines += table(f"{name}-second-half", "test", files, f"window_s = [{middle}, {last:.10g}]")
+        else:
+            lines += table(name, "calibrate" if name in usable and name != held_out else "test", files)
+    return lines
+
+
+def _span(files: dict[str, FoundFile]) -> tuple[float, float]:
+    spans = [file.span_s for role, file in files.items() if role != "ground"]
+    return max(span[0] for span in spans), min(span[1] for span in spans)
+
+
+def _channels(found: Survey, side: str | None, notes: list[Note]) -> list[str]:
+    lines = [
+        "",
+        "# The muscles under each electrode. Remove a # to change one; [] leaves a channel out.",
+        "[channels]",
+    ]
+    channels = {
+        name: matches for trial in found.trials.values() for name, matches in trial["emg"].channels.items()
+    }
+    for name, matches in channels.items():
+        if side and matches and all(match.side not in (None, side) for match in matches):
+            continue
+        muscles = json.dumps(matches[0].muscles if len(matches) == 1 else [])
+        remark = "" if matches else "  # not recognised"
+        if len(matches) > 1:
+            remark = (
+                f"  # REQUIRED: it could be {' or '.join(' + '.join(match.muscles) for match in matches)}"
+            )
+            notes.append(Note("warning", f"Channel {name!r} is ambiguous: settle it under [channels]."))
+        lines.append(f"# {_string(name)} = {muscles}{remark}")
+    if not any(channels.values()):
+        notes.append(
+            Note("warning", "No channel name is recognised as a muscle: name them under [channels].")
+        )
+    return lines
