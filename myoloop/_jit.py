@@ -27,7 +27,7 @@ def _kernel_cache_dir() -> str | None:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"myoloop._jit" in source:
+        if b"myoloop._jit" in source or b"numba" in source:
             digest.update(source)
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_dir()) / "kernels" / digest.hexdigest()[:16]
     try:
@@ -61,3 +61,13 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a small `kernel` into its callers."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def bind(compiled: F, *examples: Any) -> F:
+    """Return `compiled` for arguments of exactly the examples' types, skipping the type check of each call.
+
+    That saves microseconds in a loop. Pass it only the arrays that it was bound with, and plain numbers.
+    """
+    if numba.config.DISABLE_JIT:
+        return compiled
+    return cast(F, cast(Any, compiled).compile(tuple(numba.typeof(example) for example in examples)))

@@ -1,0 +1,128 @@
+"""A leg before calibration: its muscles, their paths, and its segments."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, model_validator
+
+from myoloop.muscle_models import Muscle, MusclePath
+from myoloop.muscle_models.curves import Array
+from myoloop.recordings.trial import JOINTS
+
+#: Paths are fitted over these angles, or over as much of them as a model allows.
+RANGES_DEG = {
+    "knee": (-10.0, 130.0),
+    "ankle": (-50.0, 40.0),
+    "hip_flexion": (-35.0, 100.0),
+    "hip_adduction": (-25.0, 25.0),
+    "hip_rotation": (-30.0, 30.0),
+    "subtalar": (-30.0, 30.0),
+    "mtp": (-30.0, 30.0),
+}
+
+
+class Part(BaseModel):
+    """Base of what is stored in a subject file or read from a study: strict and immutable."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Segment(Part):
+    """A rigid segment in the sagittal plane, measured with all joint angles at zero."""
+
+    mass_kg: PositiveFloat
+    #: To the next joint; for the foot, from the ankle to the ball.
+    length_m: PositiveFloat
+    #: The centre of mass from the proximal joint: forward, up.
+    centre_m: tuple[float, float]
+    #: About the centre of mass.
+    inertia_kg_m2: PositiveFloat
+
+    def scaled(self, mass: float, length: float) -> "Segment":
+        return Segment(
+            mass_kg=self.mass_kg * mass,
+            length_m=self.length_m * length,
+            centre_m=(self.centre_m[0] * length, self.centre_m[1] * length),
+            inertia_kg_m2=self.inertia_kg_m2 * mass * length**2,
+        )
+
+
+class Segments(Part):
+    thigh: Segment
+    shank: Segment
+    foot: Segment
+
+    def scaled(self, mass: float, length: float = 1.0) -> "Segments":
+        return Segments(**{name: segment.scaled(mass, length) for name, segment in self})
+
+
+class PathError(Part):
+    """How well a path matches its source."""
+
+    length_rms_m: float
+    length_max_m: float
+    #: Where the source's length is not continuous, if anywhere.
+    jump: str | None = None
+    #: Where the source's moment arm is not the slope of its own length, if anywhere.
+    arm_conflict: str | None = None
+
+
+class Geometry(Part):
+    source: str
+    #: Of the .osim file, where every path came from one.
+    model_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
+    #: Where the paths hold. The knee and the ankle come first.
+    ranges_rad: dict[str, tuple[float, float]]
+    #: The angle that stands in for a coordinate that was not recorded.
+    rest_rad: dict[str, float]
+    paths: dict[str, MusclePath]
+    errors: dict[str, PathError] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not set(JOINTS) <= set(self.ranges_rad) or set(self.rest_rad) != set(self.ranges_rad):
+            raise ValueError("ranges_rad and rest_rad must both hold the knee, the ankle and the same others")
+        if any(low >= high for low, high in self.ranges_rad.values()):
+            raise ValueError("each range must run from low to high")
+        for name, path in self.paths.items():
+            if missing := set(path.coordinates) - set(self.ranges_rad):
+                raise ValueError(f"the path of {name} uses {sorted(missing)}, which has no range")
+        return self
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """The order in which the kernels take angles."""
+        return (*JOINTS, *sorted(set(self.ranges_rad) - set(JOINTS)))
+
+    def pose(self, angles_rad: Mapping[str, Array]) -> Array:
+        """Stack angles as (coordinates, samples), filling in those that were not recorded."""
+        count = len(next(iter(angles_rad.values())))
+        return np.array(
+            [angles_rad.get(name, np.full(count, self.rest_rad[name])) for name in self.coordinates]
+        )
+
+    def only(self, muscles: list[str]) -> "Geometry":
+        """Drop the other muscles, and the coordinates that only they span."""
+        paths = {name: self.paths[name] for name in muscles}
+        used = {*JOINTS, *(name for path in paths.values() for name in path.coordinates)}
+        return Geometry(
+            source=self.source,
+            model_sha256=self.model_sha256,
+            ranges_rad={name: span for name, span in self.ranges_rad.items() if name in used},
+            rest_rad={name: angle for name, angle in self.rest_rad.items() if name in used},
+            paths=paths,
+            errors={name: error for name, error in self.errors.items() if name in paths},
+        )
+
+
+class Anatomy(Part):
+    """Every muscle of one leg that crosses the knee or the ankle."""
+
+    mass_kg: PositiveFloat
+    muscles: tuple[Muscle, ...]
+    geometry: Geometry
+    segments: Segments
+    #: The model's muscles that cross neither joint of this leg.
+    other_muscles: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,65 @@
+"""The built-in leg: an adult's knee and ankle muscles, scaled by mass and height.
+
+`scripts/derive_builtin_leg.py` computes it from the model of Rajagopal et al. (2016), as scaled to one
+person in OpenSim's example3DWalking (Apache-2.0).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib.resources import files
+
+from myoloop.models.anatomy import Anatomy
+
+SOURCE = "built-in leg"
+#: Hip to ankle, as a share of height (Drillis and Contini 1966).
+_LEG_SHARE = 0.491
+
+
+@cache
+def _reference() -> Anatomy:
+    return Anatomy.model_validate_json(files(__package__).joinpath("data/builtin_leg.json").read_bytes())
+
+
+def _reference_height_m() -> float:
+    segments = _reference().segments
+    return (segments.thigh.length_m + segments.shank.length_m) / _LEG_SHARE
+
+
+def similar_height_m(mass_kg: float) -> float:
+    """The height of someone with this mass and the reference person's build."""
+    return _reference_height_m() * (mass_kg / _reference().mass_kg) ** (1 / 3)
+
+
+def _muscle_volume(mass_kg: float, height_m: float) -> float:
+    """Of one leg, in cm³ (Handsfield et al. 2014, J Biomech 47:631)."""
+    return 47.0 * mass_kg * height_m + 1285.0
+
+
+def builtin_anatomy(mass_kg: float, height_m: float, side: str) -> Anatomy:
+    """Lengths scale with height, segment masses with mass, and force with muscle volume over length."""
+    leg = _reference()
+    length = height_m / _reference_height_m()
+    force = _muscle_volume(mass_kg, height_m) / _muscle_volume(leg.mass_kg, _reference_height_m()) / length
+    sided: Callable[[str], str] = f"{{}}_{side[0]}".format
+    muscles = tuple(
+        replace(
+            muscle,
+            name=sided(muscle.name),
+            max_force_n=muscle.max_force_n * force,
+            optimal_length_m=muscle.optimal_length_m * length,
+            slack_length_m=muscle.slack_length_m * length,
+        )
+        for muscle in leg.muscles
+    )
+    paths = {
+        sided(name): replace(path, coefficients_m=tuple(round(c * length, 10) for c in path.coefficients_m))
+        for name, path in leg.geometry.paths.items()
+    }
+    errors = {sided(name): error for name, error in leg.geometry.errors.items()}
+    return Anatomy(
+        mass_kg=mass_kg,
+        muscles=muscles,
+        geometry=leg.geometry.model_copy(update={"paths": paths, "errors": errors}),
+        segments=leg.segments.scaled(mass_kg / leg.mass_kg, length),
+    )

@@ -1,0 +1,167 @@
+"""The uncalibrated subject of a study: the model's own values, wired to the study's electrodes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from myoloop._version import __version__
+from myoloop.errors import InputError
+from myoloop.models.anatomy import Anatomy
+from myoloop.models.drives import assign_drives, select
+from myoloop.models.muscle_analysis import analysis_paths
+from myoloop.models.osim.cache import file_digest
+from myoloop.models.record import Provenance
+from myoloop.models.settings import MuscleSettings
+from myoloop.models.study_anatomy import Progress, named_muscles, silent, study_anatomy
+from myoloop.models.subject import Drive, Subject
+from myoloop.muscle_models import Curves, Muscle
+from myoloop.recordings import JOINTS, Study, Trial, recognise_muscle
+from myoloop.signals import EmgProcessing
+
+#: For envelopes that were filtered forward and backward, which lead force by about a tenth of a second.
+_TIMING: dict[str, Any] = {
+    "delay_s": 0.05,
+    "activation_s": 0.02,
+    "deactivation_s": 0.06,
+    "activation_blend": 0.0,
+}
+_POOR_FIT_M = 5e-4
+
+
+def input_files(study: Study) -> list[Path]:
+    """Every file that a study names."""
+    return [*study.input_files, *analysis_paths(study, study.section("muscles", MuscleSettings).analysis)]
+
+
+def generic_subject(
+    study: Study, trials: Sequence[Trial], emg: EmgProcessing, progress: Progress = silent
+) -> Subject:
+    """The subject that calibration starts from. It has the joints and channels that all `trials` share."""
+    settings = study.section("muscles", MuscleSettings)
+    anatomy, notes = study_anatomy(study, trials, progress)
+    joints = tuple(joint for joint in JOINTS if all(joint in trial.angles_rad for trial in trials))
+    if not joints:
+        raise InputError(
+            f"{study.where}: the trials share no knee or ankle angle. Record the same joint in each."
+        )
+    paths = anatomy.geometry.paths
+    crossing = [name for name, path in paths.items() if set(joints) & set(path.coordinates)]
+    include = [
+        name
+        for label in settings.include
+        for name in named_muscles(label, crossing, f"{study.where}, muscles.include")
+    ]
+    drives = assign_drives(
+        crossing, shared_channels(study, trials, anatomy, crossing), settings.unmeasured, include
+    )
+    if not any(drive.source == "measured" for drive in drives.values()):
+        raise InputError(
+            f"{study.where}: no EMG channel is over a muscle of the {' or '.join(joints)}. "
+            'Name the muscles under [channels], as in "EMG 1" = ["soleus"].'
+        )
+    muscles = [_configured(muscle, settings) for muscle in anatomy.muscles if muscle.name in drives]
+    files = [
+        getattr(spec, key)
+        for spec in study.trials
+        if spec.use == "calibrate"
+        for key in ("emg", "angles", "moments", "ground")
+    ]
+    return assemble(
+        study, anatomy, muscles, drives, trials[0].channel_muscles,
+        joints=joints, tendon=settings.tendon, emg=emg, provenance=provenance([study.subject.model, *files], notes, study),
+    )  # fmt: skip
+
+
+def shared_channels(
+    study: Study, trials: Sequence[Trial], anatomy: Anatomy, modelled: Sequence[str]
+) -> dict[str, tuple[str, ...]]:
+    """The first trial's channels that are over a modelled muscle. Every other trial must have them too."""
+    for trial in trials:
+        for channel, under in trial.channel_muscles.items():
+            for name in under:
+                if recognise_muscle(name) is None and not select(name, anatomy.other_muscles):
+                    named_muscles(name, list(anatomy.geometry.paths), f"{study.where}, channels.{channel}")
+    usable = [
+        {
+            channel: under
+            for channel, under in trial.channel_muscles.items()
+            if any(select(name, modelled) for name in under)
+        }
+        for trial in trials
+    ]
+    for trial, channels in zip(trials[1:], usable[1:], strict=True):
+        if odd := set(channels.values()) ^ set(usable[0].values()):
+            raise InputError(
+                f"{study.where}: only one of trials {trials[0].name!r} and {trial.name!r} has EMG of "
+                f"{' and '.join(min(odd))}. Name its channel in both under [channels], or leave it out with []."
+            )
+    return usable[0]
+
+
+def _configured(muscle: Muscle, settings: MuscleSettings) -> Muscle:
+    keep_curves = settings.curves in (None, muscle.curves.family)
+    return replace(
+        muscle,
+        activation_form=settings.activation,
+        curves=muscle.curves if keep_curves or settings.curves is None else Curves(settings.curves),
+        damping=max(muscle.damping, 0.1) if settings.damping is None else settings.damping,
+        optimal_length_shift=settings.optimal_length_shift,
+        **_TIMING,
+    )
+
+
+def assemble(
+    study: Study,
+    anatomy: Anatomy,
+    muscles: Sequence[Muscle],
+    drives: Mapping[str, Drive],
+    channels: Mapping[str, tuple[str, ...]],
+    **fields: Any,
+) -> Subject:
+    """Make a subject of these muscles, with the channels that drive one and the geometry that they need."""
+    person, names = study.subject, [muscle.name for muscle in muscles]
+    driving = {channel for name in names for channel in drives[name].weights}
+    geometry = anatomy.geometry.only(names)
+    notes = [*fields["provenance"].notes, *anatomy.warnings]
+    for name, error in geometry.errors.items():
+        if error.arm_conflict and geometry.model_sha256:
+            notes.append(
+                f"OpenSim's moment arm for {name} differs from the slope of its own length, by {error.arm_conflict}. "
+                "The slope is used, since only it conserves energy."
+            )
+        if error.jump:
+            notes.append(
+                f"In {geometry.source}, the path of {name} jumps by {error.jump}; the fit smooths it over."
+            )
+        elif error.length_rms_m > _POOR_FIT_M:
+            notes.append(
+                f"The path of {name} fits {geometry.source} only to {1e3 * error.length_rms_m:.1f} mm RMS."
+            )
+    fields["provenance"] = fields["provenance"].model_copy(update={"notes": tuple(notes)})
+    return Subject(
+        name=person.name or (study.path.absolute().parent.name if study.path else "subject"),
+        synthetic=person.synthetic,
+        side=person.side,
+        mass_kg=person.mass_kg,
+        height_m=person.height_m,
+        muscles=tuple(muscles),
+        channels={channel: under for channel, under in channels.items() if channel in driving},
+        drives={name: drives[name] for name in names},
+        segments=anatomy.segments,
+        geometry=geometry,
+        **fields,
+    )
+
+
+def provenance(files: Iterable[object], notes: Sequence[str], study: Study) -> Provenance:
+    """Files are named relative to the study, so that a shared subject file tells nothing of its machine."""
+    home, inputs = study.path.absolute().parent if study.path else None, {}
+    for path in dict.fromkeys(file for file in files if isinstance(file, Path)):
+        name = (
+            path.relative_to(home).as_posix()
+            if home and path.is_relative_to(home)
+            else "/".join(path.parts[-2:])
+        )
+        inputs[name] = file_digest(path)
+    return Provenance(myoloop_version=__version__, inputs=inputs, notes=tuple(notes))

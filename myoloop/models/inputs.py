@@ -1,0 +1,67 @@
+"""A trial as a subject's muscles meet it: envelopes, lengths and moment arms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoloop.errors import InputError
+from myoloop.models.subject import Subject, packed_paths
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.paths import N_JOINTS, PackedPaths, evaluate_poses
+from myoloop.muscle_models.response import backward_rate
+from myoloop.recordings.trial import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Time is the last axis. It starts with `lead` samples of earlier EMG, during which the pose is held."""
+
+    step_s: float
+    lead: int
+    emg: Array
+    pose_rad: Array
+    length_m: Array
+    #: (joints, muscles, samples).
+    arms_m: Array
+    #: (joints, 3, samples): what a joint's passive offset, stiffness and damping multiply.
+    passive_basis: Array
+
+
+def channel_order(subject: Subject, trial: Trial) -> list[int]:
+    """Where each of the subject's channels is in the trial: by name, or else by the muscles under it."""
+    if trial.side != subject.side:
+        raise InputError(
+            f"trial {trial.name!r} is of the {trial.side} leg, but the subject is a {subject.side} leg. "
+            "Check `subject.side`, or calibrate that leg."
+        )
+    order = []
+    for channel, muscles in subject.channels.items():
+        alike = [name for name in trial.channels if set(trial.channel_muscles[name]) == set(muscles)]
+        if channel not in alike and len(alike) != 1:
+            raise InputError(
+                f"trial {trial.name!r} has no EMG channel for {' and '.join(muscles)}, which the subject was "
+                f"calibrated with (as {channel!r}). Name it under [channels], or calibrate without it."
+            )
+        order.append(trial.channels.index(channel if channel in alike else alike[0]))
+    return order
+
+
+def trial_inputs(
+    subject: Subject, trial: Trial, *, every: int = 1, paths: PackedPaths | None = None
+) -> Inputs:
+    """`every` keeps one sample in so many, averaging the envelopes around each."""
+    if missing := [joint for joint in subject.joints if joint not in trial.angles_rad]:
+        raise InputError(
+            f"trial {trial.name!r} has no {missing[0]} angle, which the subject needs. Add it to the angles file."
+        )
+    emg = np.concatenate([trial.emg_lead, trial.emg])[:, channel_order(subject, trial)].T
+    lead, skipped = divmod(len(trial.emg_lead), every)
+    if every > 1:
+        window = np.convolve(np.ones(every), np.ones(2 - every % 2))  # odd in length, so centred
+        padded = np.pad(emg, ((0, 0), (len(window) // 2,) * 2), mode="edge")
+        emg = np.array([np.convolve(row, window / window.sum(), "valid")[skipped::every] for row in padded])
+    pose = np.pad(subject.geometry.pose(trial.angles_rad)[:, ::every], ((0, 0), (lead, 0)), mode="edge")
+    geometry = evaluate_poses(packed_paths(subject) if paths is None else paths, pose)
+    step_s, angles = trial.step_s * every, pose[:N_JOINTS]
+    basis = np.stack([np.ones_like(angles), -angles, -backward_rate(angles, step_s)], axis=1)
+    return Inputs(step_s, lead, np.ascontiguousarray(emg), pose, geometry[0], geometry[1:], basis)

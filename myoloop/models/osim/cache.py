@@ -1,0 +1,55 @@
+"""Sample each model once."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from myoloop._files import atomic_path, cache_dir, write_text
+from myoloop.errors import InputError
+from myoloop.models.anatomy import Anatomy
+from myoloop.muscle_models import paths
+
+_FOLDER = Path(__file__).parent
+_CODE = (
+    *(_FOLDER / f"{name}.py" for name in ("leg", "muscles", "sampling")),
+    _FOLDER.with_name("anatomy.py"),
+    Path(paths.__file__).with_name("path_fitting.py"),
+)
+
+
+def file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its name and place.") from error
+
+
+def kept_model(digest: str) -> Path | None:
+    """The copy of a sampled model that is kept for exports, wherever the original has gone."""
+    path = cache_dir() / "models" / f"{digest}.osim"
+    return path if path.is_file() and file_digest(path) == digest else None
+
+
+def osim_anatomy(path: Path, side: str, progress: Callable[[float], None] = lambda done: None) -> Anatomy:
+    """The cache is keyed by the model's bytes and by the code that samples it, so it is never stale."""
+    digest = file_digest(path)
+    key = hashlib.sha256(b"".join([f"{digest} {path.name} {side}".encode(), *map(Path.read_bytes, _CODE)]))
+    stored = cache_dir() / "models" / f"{key.hexdigest()[:24]}.json"
+    with suppress(OSError, ValidationError):
+        return Anatomy.model_validate_json(stored.read_bytes())
+
+    from myoloop.models.osim.sampling import sample_anatomy
+
+    anatomy = sample_anatomy(path, side, progress)
+    anatomy = anatomy.model_copy(
+        update={"geometry": anatomy.geometry.model_copy(update={"model_sha256": digest})}
+    )
+    with suppress(InputError):  # an unwritable cache costs time, not correctness
+        with atomic_path(stored.with_name(f"{digest}.osim")) as copy:
+            copy.write_bytes(path.read_bytes())
+        write_text(stored, anatomy.model_dump_json())
+    return anatomy

@@ -1,0 +1,142 @@
+"""Sample a model's muscle paths through OpenSim, and fit them."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myoloop.errors import InputError
+from myoloop.models.anatomy import Anatomy, Geometry, PathError
+from myoloop.models.osim.leg import OpenSimLeg
+from myoloop.models.osim.muscles import read_muscle
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.path_fitting import fit_path
+from myoloop.muscle_models.paths import evaluate_poses, pack_paths
+from myoloop.recordings.trial import JOINTS
+
+_FIT_POSES, _CHECK_POSES = 2400, 300
+_SPANS_M = 2e-4
+_JUMP_M = 1e-3
+_CONFLICT_M = 2e-3
+
+
+def sample_anatomy(path: Path, side: str, progress: Callable[[float], None] = lambda done: None) -> Anatomy:
+    leg = OpenSimLeg(path, side)
+    ranges = leg.ranges_rad()
+    everything = [muscle for muscle in leg.model.getMuscles() if muscle.get_appliesForce()]
+    spanned = _spanned_coordinates(leg, everything, ranges)
+    chosen = [muscle for muscle in everything if set(JOINTS) & set(spanned[muscle.getName()])]
+    if not chosen:
+        raise InputError(f"{path}: no muscle crosses the {side} knee or ankle. Use a model with muscles.")
+    try:
+        muscles = tuple(read_muscle(muscle) for muscle in chosen)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+    # A polynomial strays most at the ends of its range, so those get more of the poses.
+    uniform = np.random.default_rng(0).uniform(-1, 1, (len(ranges), _FIT_POSES + _CHECK_POSES))
+    uniform[:, : _FIT_POSES // 2] = np.sin(np.pi / 2 * uniform[:, : _FIT_POSES // 2])
+    poses = {
+        name: low + (x + 1) * (high - low) / 2
+        for x, (name, (low, high)) in zip(uniform, ranges.items(), strict=True)
+    }
+    blocks = []
+    for first in range(0, uniform.shape[1], 100):
+        progress(first / uniform.shape[1])
+        blocks.append(leg.lengths_m(chosen, {name: q[first : first + 100] for name, q in poses.items()}))
+    lengths_m = np.concatenate(blocks).T
+    if not np.isfinite(lengths_m).all():
+        broken = muscles[int(np.argmin(np.isfinite(lengths_m).all(axis=1)))].name
+        raise InputError(f"{path}: OpenSim gives no length for {broken} at some poses. Mend its path.")
+
+    paths = {
+        muscle.name: fit_path(
+            {name: poses[name][:_FIT_POSES] for name in spanned[muscle.name]}, ranges, row[:_FIT_POSES]
+        )
+        for muscle, row in zip(muscles, lengths_m, strict=True)
+    }
+    unseen = np.array([q[_FIT_POSES:] for q in poses.values()])
+    misses_m = evaluate_poses(pack_paths(list(paths.values()), ranges), unseen)[0] - lengths_m[:, _FIT_POSES:]
+    jumps, conflicts = _jumps(leg, chosen, ranges), _arm_conflicts(leg, chosen, ranges)
+    errors = {
+        name: PathError(
+            length_rms_m=np.sqrt(np.mean(miss**2)),
+            length_max_m=np.abs(miss).max(),
+            jump=jumps.get(name),
+            arm_conflict=conflicts.get(name),
+        )
+        for name, miss in zip(paths, misses_m, strict=True)
+    }
+    rest = {name: float(np.clip(0.0, *span)) for name, span in ranges.items()}
+    return Anatomy(
+        mass_kg=leg.model.getTotalMass(leg.state),
+        muscles=muscles,
+        geometry=Geometry(source=path.name, ranges_rad=ranges, rest_rad=rest, paths=paths, errors=errors),
+        segments=leg.segments(),
+        other_muscles=tuple(muscle.getName() for muscle in everything if muscle.getName() not in paths),
+        warnings=_held_coordinates(leg, chosen),
+    )
+
+
+def _spanned_coordinates(
+    leg: OpenSimLeg, muscles: Sequence[Any], ranges: dict[str, tuple[float, float]]
+) -> dict[str, list[str]]:
+    spanned: dict[str, list[str]] = {muscle.getName(): [] for muscle in muscles}
+    for name, span in ranges.items():
+        for muscle, change_m in zip(
+            spanned, np.ptp(leg.lengths_m(muscles, {name: np.linspace(*span, 7)}), axis=0), strict=True
+        ):
+            if change_m > _SPANS_M:
+                spanned[muscle].append(name)
+    return spanned
+
+
+def _jumps(leg: OpenSimLeg, muscles: Sequence[Any], ranges: dict[str, tuple[float, float]]) -> dict[str, str]:
+    """Sweep each coordinate in steps of a degree, and look for one step unlike both its neighbours."""
+    worst: dict[str, tuple[float, str]] = {}
+    for name, (low, high) in ranges.items():
+        sweep = np.arange(low, high, np.radians(1.0))
+        if len(sweep) < 4:
+            continue
+        steps_m: Array = np.diff(leg.lengths_m(muscles, {name: sweep}), axis=0)
+        odd_m = np.abs(steps_m[1:-1] - np.median([steps_m[:-2], steps_m[1:-1], steps_m[2:]], axis=0))
+        for muscle, column in zip(muscles, odd_m.T, strict=True):
+            if column.max() > worst.get(muscle.getName(), (_JUMP_M, ""))[0]:
+                where = f"{1e3 * column.max():.1f} mm at {name} {np.degrees(sweep[column.argmax() + 1]):.0f}°"
+                worst[muscle.getName()] = (column.max(), where)
+    return {name: where for name, (_, where) in worst.items()}
+
+
+def _arm_conflicts(
+    leg: OpenSimLeg, muscles: Sequence[Any], ranges: dict[str, tuple[float, float]]
+) -> dict[str, str]:
+    """Find where OpenSim's moment arm is not the slope of its own length, as on paths that wrap twice."""
+    conflicts, nudge_rad = {}, 1e-3
+    for joint in JOINTS:
+        sweep = np.linspace(*ranges[joint], 12)[1:-1]
+        lengths_m = [leg.lengths_m(muscles, {joint: sweep + side * nudge_rad}) for side in (-1, 1)]
+        slopes_m = (lengths_m[0] - lengths_m[1]) / (2 * nudge_rad)
+        arms_m = np.array([leg.moment_arms_m(muscles, joint, {joint: angle}) for angle in sweep])
+        for muscle, gap_m in zip(muscles, np.abs(arms_m - slopes_m).T, strict=True):
+            if np.sort(gap_m)[-2] > _CONFLICT_M:  # one pose alone may sit on a kink
+                conflicts[muscle.getName()] = (
+                    f"{1e3 * gap_m.max():.0f} mm at {joint} {np.degrees(sweep[gap_m.argmax()]):.0f}°"
+                )
+    return conflicts
+
+
+def _held_coordinates(leg: OpenSimLeg, muscles: Sequence[Any]) -> tuple[str, ...]:
+    """Warn of free coordinates that move these muscles but that no trial can give."""
+    still = {"knee": np.array([0.5])}
+    rest_m = leg.lengths_m(muscles, still)
+    warnings = []
+    for coordinate in leg.unnamed:
+        value = coordinate.getValue(leg.state)
+        coordinate.setValue(leg.state, value + 0.1, False)
+        if np.abs(leg.lengths_m(muscles, still) - rest_m).max() > _SPANS_M:
+            warnings.append(
+                f"{coordinate.getName()} moves leg muscles in {leg.path.name}, but is held at its default."
+            )
+        coordinate.setValue(leg.state, value, False)
+    return tuple(warnings)

@@ -1,0 +1,63 @@
+"""Joint moments, and what the muscles did, from a trial's EMG and angles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+
+from myoloop.models.coverage import range_notes
+from myoloop.models.inputs import Inputs, trial_inputs
+from myoloop.models.subject import Subject, mixing_matrix, packed_paths, passive_matrix
+from myoloop.muscle_models import MuscleResponse, simulate_muscles
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.paths import evaluate_poses
+from myoloop.recordings.trial import JOINTS, Note, Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A subject's response to a trial, on the trial's time base. Flexion and dorsiflexion are positive."""
+
+    trial: Trial
+    muscle_names: tuple[str, ...]
+    #: Muscles and passive structures together.
+    moments_nm: Mapping[str, Array]
+    passive_moments_nm: Mapping[str, Array]
+    stiffness_nm_rad: Mapping[str, Array]
+    #: (samples, muscles), as are the moment arms.
+    excitation: Array
+    moment_arms_m: Mapping[str, Array]
+    muscles: MuscleResponse
+    notes: tuple[Note, ...]
+    #: "tracking" where the measured moments were used to find the excitations.
+    kind: Literal["prediction", "tracking"] = "prediction"
+
+
+def predict(subject: Subject, trial: Trial) -> Prediction:
+    """Predict from EMG and angles alone. Each sample depends only on that sample and earlier ones."""
+    inputs = trial_inputs(subject, trial)
+    return respond(subject, trial, inputs, mixing_matrix(subject) @ inputs.emg)
+
+
+def respond(subject: Subject, trial: Trial, inputs: Inputs, excitation: Array) -> Prediction:
+    """`excitation` is (muscles, samples), lead included."""
+    elastic, lead = subject.tendon == "elastic", inputs.lead
+    whole = simulate_muscles(subject.muscles, excitation.T, inputs.length_m.T, inputs.step_s, elastic=elastic)
+    muscles = MuscleResponse(*(getattr(whole, item.name)[lead:] for item in fields(whole)))
+    paths, structures = packed_paths(subject), passive_matrix(subject)
+    moments, passive, stiffness, arms = {}, {}, {}, {}
+    for joint in subject.joints:
+        j = JOINTS.index(joint)
+        arms[joint] = inputs.arms_m[j, :, lead:].T
+        passive[joint] = structures[j] @ inputs.passive_basis[j, :, lead:]
+        moments[joint] = (arms[joint] * muscles.tendon_force_n).sum(axis=1) + passive[joint]
+
+        nudged, nudge_rad = inputs.pose_rad[:, lead:].copy(), 1e-6
+        nudged[j] += nudge_rad
+        arm_slope = (evaluate_poses(paths, nudged)[j + 1].T - arms[joint]) / nudge_rad
+        stretch = muscles.stiffness_n_m * arms[joint] ** 2 / paths.arm_scale
+        stiffness[joint] = (stretch - muscles.tendon_force_n * arm_slope).sum(axis=1) + structures[j, 1]
+    notes = tuple(range_notes(subject, trial, inputs))
+    drive = np.clip(excitation.T[lead:], 0, 1)
+    return Prediction(trial, subject.muscle_names, moments, passive, stiffness, drive, arms, muscles, notes)

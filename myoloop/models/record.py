@@ -1,0 +1,116 @@
+"""What a calibration leaves in a subject file: where it came from, and how far to trust it."""
+
+from typing import Any, Literal
+
+from myoloop.models.anatomy import Part
+
+Verdict = Literal["determined", "left to its prior", "at a bound"]
+
+
+class MeanStride(Part):
+    """The mean of one calibration trial's clean strides, at evenly spaced phases, heel strike to heel strike."""
+
+    trial: str
+    activity: str | None
+    strides: int
+    duration_s: float
+    angles_rad: dict[str, tuple[float, ...]]
+    #: From inverse dynamics.
+    moments_nm: dict[str, tuple[float, ...]]
+    #: From the calibrated model.
+    model_moments_nm: dict[str, tuple[float, ...]]
+    #: Envelopes, by channel.
+    emg: dict[str, tuple[float, ...]]
+
+
+class Seen(Part):
+    """The range of inputs that calibration saw."""
+
+    emg: dict[str, tuple[float, float]]
+    length_m: dict[str, tuple[float, float]]
+    speed_m_s: dict[str, tuple[float, float]]
+
+
+class Estimate(Part):
+    """One fitted number. A shared parameter has several owners."""
+
+    parameter: str
+    owners: tuple[str, ...]
+    value: float
+    prior: float
+    bounds: tuple[float, float]
+    #: 90%.
+    interval: tuple[float, float] | None = None
+    verdict: Verdict | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{'+'.join(self.owners)}.{self.parameter}"
+
+
+class TradeOff(Part):
+    first: str
+    second: str
+    correlation: float
+
+
+class Starts(Part):
+    """How the fits from different starting points agree."""
+
+    #: The best first.
+    costs: tuple[float, ...]
+    #: How many came within 1% of the best cost.
+    agreeing: int
+    #: The largest RMS difference in moment between the best fit and another.
+    spread_nm: dict[str, float]
+
+
+class ErrorModel(Part):
+    """The 90% band's half-width from unexplained error: floor + slope * the summed size of the muscles' moments."""
+
+    floor_nm: float
+    slope: float
+    #: False where there was too little data to hold any out, so that the band is too narrow.
+    held_out: bool
+
+
+class CrossValidation(Part):
+    by: Literal["stride", "trial", "time"]
+    folds: int
+    #: Method, then joint. Clean samples only.
+    r2: dict[str, dict[str, float]]
+    rmse_nm: dict[str, dict[str, float]]
+
+
+class TrialUse(Part):
+    name: str
+    span_s: tuple[float, float]
+    strides: int
+    #: Start time and reason.
+    left_out: tuple[tuple[float, str], ...]
+    samples_used: int
+
+
+class CalibrationRecord(Part):
+    #: The joints that had moments to fit.
+    joints: tuple[str, ...]
+    trials: tuple[TrialUse, ...]
+    settings: dict[str, Any]
+    #: Joint, then R² over the clean samples of every calibration trial.
+    fit_r2: dict[str, float]
+    seen: Seen
+    estimates: tuple[Estimate, ...]
+    trade_offs: tuple[TradeOff, ...] = ()
+    #: Of the estimates, in order, on the scale that each is fitted on; the lower triangle, row by row.
+    covariance: tuple[tuple[float, ...], ...] = ()
+    starts: Starts | None = None
+    errors: dict[str, ErrorModel] = {}
+    cross_validation: CrossValidation | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Provenance(Part):
+    myoloop_version: str
+    #: File name, then SHA-256.
+    inputs: dict[str, str] = {}
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,45 @@
+"""The study's [muscles] table."""
+
+from typing import Literal
+
+from pydantic import Field, PositiveFloat
+
+from myoloop.models.anatomy import Part
+
+
+class CosineJoint(Part):
+    #: The largest moment arm: positive for a knee flexor or an ankle dorsiflexor.
+    arm_m: float = Field(ge=-0.2, le=0.2)
+    #: The angle at which the arm is largest.
+    peak_deg: float = 0.0
+    #: The angle at which the fibre has its optimal length.
+    reference_deg: float = 0.0
+
+
+class CosineMuscle(Part):
+    knee: CosineJoint | None = None
+    ankle: CosineJoint | None = None
+    pennation_factor: PositiveFloat = 1.0
+
+
+class AnalysisFiles(Part):
+    """What OpenSim's MuscleAnalysis wrote for one trial. Paths are relative to the study."""
+
+    trial: str
+    lengths: str
+    knee_arms: str | None = None
+    ankle_arms: str | None = None
+
+
+class MuscleSettings(Part):
+    tendon: Literal["elastic", "rigid"] = "elastic"
+    activation: Literal["first-order", "second-order"] = "first-order"
+    #: None keeps the model's own.
+    curves: Literal["millard2012", "degroote2016", "thelen2003"] | None = None
+    damping: float | None = Field(None, ge=0, le=10)
+    optimal_length_shift: float = Field(0.0, ge=0, le=1)
+    unmeasured: Literal["synergists", "synergies", "omit"] = "synergists"
+    #: Muscles to model beside the usual twelve and the measured ones.
+    include: tuple[str, ...] = ()
+    cosine: dict[str, CosineMuscle] = {}
+    analysis: tuple[AnalysisFiles, ...] = ()

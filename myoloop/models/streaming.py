@@ -1,0 +1,114 @@
+"""Moments one sample at a time, for a controller or a live link."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myoloop._jit import bind, kernel
+from myoloop.errors import InputError, SolverError
+from myoloop.models.subject import Subject, mixing_matrix, stepper
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.fibres import FORCE_N
+from myoloop.muscle_models.stepping import Stepper, advance
+from myoloop.recordings.trial import JOINTS
+
+_NOT_FINITE = -2
+
+
+@kernel
+def estimate(
+    muscles: Stepper, mixing: Array, emg: Array, angles_rad: Array, excitation: Array
+) -> tuple[int, float, float]:
+    """Mix envelopes into `excitation` and advance. Returns `advance`'s status, then knee and ankle moments.
+
+    Input that is not finite gives status -2, and leaves the state as it was.
+    """
+    if not np.isfinite(_total(emg) + _total(angles_rad)):
+        return _NOT_FINITE, 0.0, 0.0
+    for m in range(len(excitation)):
+        excitation[m] = 0.0
+        for c in range(len(emg)):
+            excitation[m] += mixing[m, c] * emg[c]
+    status = advance(muscles, excitation, angles_rad)
+    knee, ankle = muscles.joints[0], muscles.joints[1]
+    return status, knee.muscle_nm + knee.passive_nm, ankle.muscle_nm + ankle.passive_nm
+
+
+@kernel
+def _total(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+class MomentEstimator:
+    """The streaming form of `predict`, and equal to it when fed the same samples.
+
+    `coordinates` names the angles that `step` is given; by default, all that the subject's paths use.
+    The others are held at rest.
+    """
+
+    def __init__(self, subject: Subject, rate_hz: float, *, coordinates: Sequence[str] | None = None) -> None:
+        if not 0 < rate_hz <= 1e5:
+            raise InputError(f"rate_hz is {rate_hz}; it must be above 0 and at most 100000")
+        known = subject.geometry.coordinates
+        #: The order of the envelopes, and of the angles, that `step` takes.
+        self.channels = tuple(subject.channels)
+        self.coordinates = known if coordinates is None else tuple(coordinates)
+        if set(self.coordinates) - set(known) or set(subject.joints) - set(self.coordinates):
+            raise InputError(
+                f"coordinates must include {subject.joints} and be among {known}, not {self.coordinates}"
+            )
+        self._names = subject.muscle_names
+        self._muscles = stepper(subject, 1 / rate_hz)
+        self._emg = np.zeros(len(self.channels))
+        self._pose = np.array([subject.geometry.rest_rad[name] for name in known])
+        places = np.array([known.index(name) for name in self.coordinates])
+        self._places = slice(None) if self.coordinates == known else places
+        self._arguments = (
+            self._muscles,
+            mixing_matrix(subject),
+            self._emg,
+            self._pose,
+            np.zeros(len(self._names)),
+        )
+        self._estimate = bind(estimate, *self._arguments)
+        self._absent = tuple(0.0 if joint in subject.joints else np.nan for joint in JOINTS)
+
+    def step(self, emg: ArrayLike, angles_rad: ArrayLike) -> tuple[float, float]:
+        """Take one sample of conditioned envelopes and angles; return the knee and ankle moments in N m.
+
+        A joint that the subject does not model is NaN. Bad input raises, and changes no state.
+        """
+        try:
+            fits = len(emg) == len(self.channels) and len(angles_rad) == len(self.coordinates)  # type: ignore[arg-type]
+            self._emg[:] = emg
+            self._pose[self._places] = angles_rad
+        except (TypeError, ValueError):
+            fits = False
+        if not fits:
+            raise InputError(
+                f"step needs an envelope for each of {self.channels} and an angle for each of {self.coordinates}"
+            )
+        status, knee_nm, ankle_nm = self._estimate(*self._arguments)
+        if status == _NOT_FINITE:
+            raise InputError("an envelope or an angle is not a finite number")
+        if status >= 0:
+            raise SolverError(f"{self._names[status]} found no equilibrium")
+        return knee_nm + self._absent[0], ankle_nm + self._absent[1]
+
+    def reset(self) -> None:
+        """Forget the past. The next sample starts the muscles in equilibrium."""
+        self._muscles.clock["samples"] = self._muscles.clock["samples_outside"] = 0
+
+    @property
+    def forces_n(self) -> Array:
+        """The tendon forces after the last step."""
+        return self._muscles.fibres[FORCE_N, : len(self._names)].copy()
+
+    @property
+    def samples_outside_range(self) -> int:
+        """How many poses lay outside the range that the muscle paths were fitted over."""
+        return int(self._muscles.clock["samples_outside"][0])

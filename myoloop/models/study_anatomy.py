@@ -1,0 +1,82 @@
+"""The anatomy that a study asks for: its model or the built-in leg, with any paths of its own."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from myoloop.errors import InputError
+from myoloop.models import builtin
+from myoloop.models.anatomy import Anatomy
+from myoloop.models.drives import select
+from myoloop.models.osim.cache import osim_anatomy
+from myoloop.models.settings import MuscleSettings
+from myoloop.muscle_models.path_fitting import cosine_path
+from myoloop.recordings import JOINTS, Study, Trial
+
+Progress = Callable[[str, float], None]
+
+
+def silent(stage: str, fraction: float) -> None:
+    """The progress callback of a caller that wants none."""
+
+
+def study_anatomy(
+    study: Study, trials: Sequence[Trial], progress: Progress = silent
+) -> tuple[Anatomy, list[str]]:
+    """Also returns what the user should know about how it was made."""
+    person, notes = study.subject, []
+    if person.model is None:
+        height_m = person.height_m or builtin.similar_height_m(person.mass_kg)
+        if person.height_m is None:
+            notes.append(
+                f"The study gives no height_m; the built-in leg is scaled to {height_m:.2f} m, from the mass."
+            )
+        anatomy = builtin.builtin_anatomy(person.mass_kg, height_m, person.side)
+    else:
+        anatomy = osim_anatomy(
+            person.model, person.side, lambda done: progress("Sampling the OpenSim model, once", done)
+        )
+        ratio = person.mass_kg / anatomy.mass_kg
+        if abs(ratio - 1) > 0.02:
+            notes.append(
+                f"{person.model.name} weighs {anatomy.mass_kg:.1f} kg and the person {person.mass_kg:g} kg. Segment "
+                "masses are scaled to the person; lengths are the model's."
+            )
+        anatomy = anatomy.model_copy(update={"segments": anatomy.segments.scaled(ratio)})
+    settings = study.section("muscles", MuscleSettings)
+    if settings.analysis:
+        from myoloop.models.muscle_analysis import with_analysis_paths
+
+        anatomy = with_analysis_paths(anatomy, study, settings.analysis, trials)
+    return _with_cosine_paths(anatomy, study, settings), notes
+
+
+def named_muscles(label: str, muscles: Sequence[str], where: str) -> list[str]:
+    """`drives.select`, refusing a label that names nothing."""
+    if found := select(label, muscles):
+        return found
+    raise InputError(f"{where}: {label!r} is none of the leg's muscles. Choose from: {', '.join(muscles)}.")
+
+
+def _with_cosine_paths(anatomy: Anatomy, study: Study, settings: MuscleSettings) -> Anatomy:
+    if not settings.cosine:
+        return anatomy
+    geometry, muscles = anatomy.geometry, {muscle.name: muscle for muscle in anatomy.muscles}
+    paths, errors = dict(geometry.paths), dict(geometry.errors)
+    where = f"{study.where}, [muscles.cosine]"
+    for label, form in settings.cosine.items():
+        given = {joint: part for joint in JOINTS if (part := getattr(form, joint))}
+        if not given:
+            raise InputError(f"{where}: {label} crosses no joint. Give it a knee or an ankle table.")
+        joints = {
+            j: (p.arm_m, math.radians(p.peak_deg), math.radians(p.reference_deg)) for j, p in given.items()
+        }
+        for name in named_muscles(label, list(muscles), where):
+            muscle = muscles[name]
+            optimum_m = muscle.slack_length_m + muscle.optimal_length_m * math.cos(muscle.pennation_rad)
+            paths[name] = cosine_path(joints, geometry.ranges_rad, optimum_m, form.pennation_factor)
+            errors.pop(name, None)
+    source = f"{geometry.source}, with cosine paths for {', '.join(settings.cosine)}"
+    geometry = geometry.model_copy(
+        update={"paths": paths, "errors": errors, "source": source, "model_sha256": None}
+    )
+    return anatomy.model_copy(update={"geometry": geometry})

@@ -1,0 +1,113 @@
+"""The subject: one person's leg, with everything that prediction and simulation need."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+
+from myoloop.models.anatomy import Geometry, Part, Segments
+from myoloop.models.record import CalibrationRecord, MeanStride, Provenance
+from myoloop.muscle_models import Muscle
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.paths import PackedPaths, pack_paths
+from myoloop.muscle_models.stepping import Stepper, make_stepper
+from myoloop.recordings.trial import JOINTS
+from myoloop.signals import EmgProcessing
+
+FORMAT, VERSION = "myoloop-subject", 1
+
+
+class PassiveJoint(Part):
+    """Ligaments, capsule and unmodelled muscles: moment = offset - stiffness * angle - damping * speed."""
+
+    offset_nm: float = 0.0
+    stiffness_nm_rad: NonNegativeFloat = 0.0
+    damping_nm_s_rad: NonNegativeFloat = 0.0
+
+
+class Drive(Part):
+    """Where a muscle's excitation comes from: `gain` times a weighted sum of EMG channels."""
+
+    source: Literal["measured", "synergist", "synergy mix", "none"]
+    weights: dict[str, NonNegativeFloat]
+    gain: NonNegativeFloat = 1.0
+
+
+class Subject(Part):
+    """A person's leg. It is immutable: `subject.model_copy(update={...})` gives a changed one."""
+
+    format: Literal["myoloop-subject"] = "myoloop-subject"
+    version: Literal[1] = 1
+    name: str
+    synthetic: bool = False
+    side: Literal["right", "left"]
+    mass_kg: PositiveFloat
+    height_m: PositiveFloat | None = None
+    #: The joints whose moments this subject predicts.
+    joints: tuple[Literal["knee", "ankle"], ...]
+    tendon: Literal["elastic", "rigid"] = "elastic"
+    muscles: tuple[Muscle, ...]
+    passive: dict[str, PassiveJoint] = {}
+    #: Each EMG channel, and the muscles that its electrode was over.
+    channels: dict[str, tuple[str, ...]]
+    drives: dict[str, Drive]
+    emg: EmgProcessing
+    segments: Segments
+    provenance: Provenance
+    #: None for a subject that myoloop did not calibrate.
+    calibration: CalibrationRecord | None = None
+    mean_strides: tuple[MeanStride, ...] = ()
+    geometry: Geometry
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = self.muscle_names
+        if not names or not self.joints or len(set(names)) != len(names):
+            raise ValueError("a subject needs a joint, and muscles that each have their own name")
+        for part, keys in (("drives", self.drives), ("geometry.paths", self.geometry.paths)):
+            if odd := set(names) ^ set(keys):
+                raise ValueError(
+                    f"muscles and {part} must name the same muscles, but differ in {sorted(odd)}"
+                )
+        for name, drive in self.drives.items():
+            if unknown := set(drive.weights) - set(self.channels):
+                raise ValueError(f"{name} is driven by {sorted(unknown)}, which is not among the channels")
+        if unknown := set(self.passive) - set(JOINTS):
+            raise ValueError(f"passive names {sorted(unknown)}; the joints are {JOINTS}")
+        return self
+
+    def __repr__(self) -> str:
+        state = "calibrated" if self.calibration else "not calibrated here"
+        return f"<Subject {self.name!r}: {self.side} leg, {len(self.muscles)} muscles, {self.tendon} tendons, {state}>"
+
+    __str__ = __repr__
+
+    @property
+    def muscle_names(self) -> tuple[str, ...]:
+        return tuple(muscle.name for muscle in self.muscles)
+
+
+def mixing_matrix(subject: Subject) -> Array:
+    """(muscles, channels): excitation = this @ envelopes."""
+    drives = [subject.drives[name] for name in subject.muscle_names]
+    return np.array([[d.gain * d.weights.get(channel, 0.0) for channel in subject.channels] for d in drives])
+
+
+def passive_matrix(subject: Subject) -> Array:
+    """(joints, 3): offset, stiffness and damping, for the knee and then the ankle."""
+    joints = [subject.passive.get(joint, PassiveJoint()) for joint in JOINTS]
+    return np.array([(joint.offset_nm, joint.stiffness_nm_rad, joint.damping_nm_s_rad) for joint in joints])
+
+
+def packed_paths(subject: Subject) -> PackedPaths:
+    geometry = subject.geometry
+    ranges = {name: geometry.ranges_rad[name] for name in geometry.coordinates}
+    return pack_paths([geometry.paths[name] for name in subject.muscle_names], ranges)
+
+
+def stepper(subject: Subject, step_s: float) -> Stepper:
+    """The subject's muscles, ready for `muscle_models.stepping.advance`."""
+    elastic = subject.tendon == "elastic"
+    return make_stepper(
+        subject.muscles, packed_paths(subject), passive_matrix(subject), elastic=elastic, step_s=step_s
+    )

@@ -1,0 +1,57 @@
+"""Read and write `subject.json`."""
+
+import json
+import re
+from pathlib import Path
+
+from myoloop._files import write_text
+from myoloop.errors import InputError
+from myoloop.models.subject import FORMAT, VERSION, Subject
+from myoloop.recordings import Study, validate
+
+_LARGEST_BYTES = 50_000_000
+
+
+def save_subject(subject: Subject, path: str | Path) -> None:
+    """Write indented JSON, with each list of numbers on one line."""
+    text = json.dumps(subject.model_dump(mode="json"), indent=2, ensure_ascii=False, allow_nan=False)
+    # A line break cannot stand inside a JSON string, so this never touches one.
+    compact = re.sub(r"\[\n[-+\d.eE,\s]+\]", lambda numbers: f"[{' '.join(numbers[0][1:-1].split())}]", text)
+    write_text(path, compact + "\n")
+
+
+def load_subject(path: str | Path, study: Study | None = None) -> Subject:
+    """Open a `subject.json`, or a CEINMS or CEINMS-RT subject XML.
+
+    An XML holds no geometry and no electrodes, so it needs the `study` that supplies them.
+    """
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). `myoloop calibrate` writes a subject file."
+        ) from error
+    if content.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<"):
+        if study is None:
+            raise InputError(f"{path}: a CEINMS subject holds no geometry. Give the study that it goes with.")
+        from myoloop.models.ceinms.reading import read_ceinms_subject
+
+        return read_ceinms_subject(path, study)
+
+    remedy = "Give a subject.json that `myoloop calibrate` wrote."
+    if len(content) > _LARGEST_BYTES:
+        raise InputError(f"{path}: over {_LARGEST_BYTES // 10**6} MB, too large for a subject file. {remedy}")
+    try:
+        data = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not whole JSON ({error}). {remedy}") from error
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"{path}: not a subject file. {remedy}")
+    if data.get("version") != VERSION:
+        raise InputError(
+            f"{path}: subject format version {data.get('version')!r}, but this myoloop reads version {VERSION}. "
+            "Upgrade myoloop."
+        )
+    return validate(Subject, data, str(path))

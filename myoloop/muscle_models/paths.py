@@ -1,0 +1,184 @@
+"""Muscle-tendon length as a polynomial of joint angles. Moment arms are its exact derivatives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoloop._jit import inline, jit, kernel
+from myoloop.errors import InputError
+from myoloop.muscle_models.curves import Array
+
+#: Moment arms are given for the first two coordinates: the knee and the ankle.
+N_JOINTS = 2
+MAX_POWER = 16
+_BLOCK = 64
+
+
+@dataclass(frozen=True)
+class MusclePath:
+    """Length = sum of coefficient * product of x**power, each x being an angle mapped from its range to ±1."""
+
+    coordinates: tuple[str, ...]
+    powers: tuple[tuple[int, ...], ...]
+    coefficients_m: tuple[float, ...]
+    #: Moment arm = -arm_scale * dL/dq. It is 1 except in the cosine form with a pennation factor.
+    arm_scale: float = 1.0
+
+    __pydantic_config__ = {"extra": "forbid", "allow_inf_nan": False}
+
+    def __post_init__(self) -> None:
+        if len(self.powers) != len(self.coefficients_m) or not self.powers:
+            raise InputError("a path needs one row of powers for each coefficient")
+        for row in self.powers:
+            if len(row) != len(self.coordinates) or not all(0 <= power <= MAX_POWER for power in row):
+                raise InputError(f"a path needs a power from 0 to {MAX_POWER} for each of its coordinates")
+
+
+class PackedPaths(NamedTuple):
+    """Every path and its derivatives, over one shared list of monomials.
+
+    Polynomial `k * n_muscles + m` is muscle m's length (k = 0), or its slope along coordinate k - 1.
+    """
+
+    #: (monomials, 2): each is an earlier one times one coordinate.
+    recipe: NDArray[np.uint64]
+    #: Where each polynomial starts in `monomial` and `coefficient`.
+    start: NDArray[np.uint64]
+    monomial: NDArray[np.uint64]
+    coefficient: Array
+    #: (coordinates, 2): the middle and half the width of each range.
+    ranges: Array
+    arm_scale: Array
+
+
+def pack_paths(paths: Sequence[MusclePath], ranges_rad: Mapping[str, tuple[float, float]]) -> PackedPaths:
+    """`ranges_rad` fixes the order of the coordinates."""
+    names = list(ranges_rad)
+    ranges = np.array([((low + high) / 2, (high - low) / 2) for low, high in ranges_rad.values()])
+    index: dict[tuple[int, ...], int] = {(0,) * len(names): 0}
+    recipe = [(0, 0)]
+
+    def lower(powers: tuple[int, ...], axis: int) -> tuple[int, ...]:
+        return (*powers[:axis], powers[axis] - 1, *powers[axis + 1 :])
+
+    def place(powers: tuple[int, ...]) -> int:
+        if powers not in index:
+            axis = max(k for k, power in enumerate(powers) if power)
+            recipe.append((place(lower(powers, axis)), axis))
+            index[powers] = len(recipe) - 1
+        return index[powers]
+
+    polynomials: list[list[list[tuple[int, float]]]] = [[[] for _ in paths] for _ in range(len(names) + 1)]
+    half_widths = ranges[:, 1].tolist()
+    for m, path in enumerate(paths):
+        axes = [names.index(name) for name in path.coordinates]
+        for row, coefficient in zip(path.powers, path.coefficients_m, strict=True):
+            spread = [0] * len(names)
+            for axis, power in zip(axes, row, strict=True):
+                spread[axis] = power
+            powers = tuple(spread)
+            polynomials[0][m].append((place(powers), coefficient))
+            for axis in axes:
+                if powers[axis]:
+                    slope = coefficient * powers[axis] / half_widths[axis]
+                    polynomials[axis + 1][m].append((place(lower(powers, axis)), slope))
+    flat = [terms for kind in polynomials for terms in kind]
+    for terms in flat:
+        terms.extend([(0, 0.0)] * (-len(terms) % 4))  # the kernels take four terms at a time
+    return PackedPaths(
+        np.array(recipe, dtype=np.uint64),
+        np.cumsum([0, *map(len, flat)]).astype(np.uint64),
+        np.array([term[0] for terms in flat for term in terms], dtype=np.uint64),
+        np.array([term[1] for terms in flat for term in terms]),
+        ranges,
+        np.array([path.arm_scale for path in paths]),
+    )
+
+
+@inline
+def _sum_terms(paths: PackedPaths, basis: Array, polynomial: int) -> float:
+    a = b = c = d = 0.0
+    which, weight = paths.monomial, paths.coefficient
+    for i in range(int(paths.start[polynomial]), int(paths.start[polynomial + 1]), 4):
+        a += weight[np.uint64(i)] * basis[which[np.uint64(i)]]
+        b += weight[np.uint64(i + 1)] * basis[which[np.uint64(i + 1)]]
+        c += weight[np.uint64(i + 2)] * basis[which[np.uint64(i + 2)]]
+        d += weight[np.uint64(i + 3)] * basis[which[np.uint64(i + 3)]]
+    return (a + b) + (c + d)
+
+
+@kernel
+def evaluate_pose(paths: PackedPaths, angles_rad: Array, scratch: Array, out: Array) -> bool:
+    """Write lengths to `out[0]` and moment arms to `out[1:]`. Returns False outside the fitted ranges.
+
+    Out there the moment arms keep their values at the edge, and lengths continue in a straight line.
+    `scratch` holds one number for each monomial and each coordinate.
+    """
+    n_muscles, n_monomials = out.shape[1], len(paths.recipe)
+    scaled = scratch[n_monomials:]
+    for axis in range(len(paths.ranges)):
+        scaled[axis] = min(max((angles_rad[axis] - paths.ranges[axis, 0]) / paths.ranges[axis, 1], -1.0), 1.0)
+    scratch[0] = 1.0
+    for i in range(1, n_monomials):
+        scratch[i] = scratch[paths.recipe[i, 0]] * scaled[paths.recipe[i, 1]]
+    for m in range(n_muscles):
+        out[0, m] = _sum_terms(paths, scratch, m)
+        for k in range(1, N_JOINTS + 1):
+            out[k, m] = -paths.arm_scale[m] * _sum_terms(paths, scratch, k * n_muscles + m)
+    inside = True
+    for axis in range(len(paths.ranges)):
+        if abs(scaled[axis]) == 1.0:
+            beyond_rad = angles_rad[axis] - paths.ranges[axis, 0] - scaled[axis] * paths.ranges[axis, 1]
+            inside &= abs(beyond_rad) < 1e-9
+            for m in range(n_muscles):
+                out[0, m] += beyond_rad * _sum_terms(paths, scratch, (axis + 1) * n_muscles + m)
+    return inside
+
+
+@inline
+def _sum_block(paths: PackedPaths, basis: Array, polynomial: int, total: Array) -> None:
+    which, weight = paths.monomial, paths.coefficient
+    for t in range(_BLOCK):
+        total[t] = 0.0
+    for i in range(int(paths.start[polynomial]), int(paths.start[polynomial + 1]), 4):
+        a, b, c, d = basis[which[i]], basis[which[i + 1]], basis[which[i + 2]], basis[which[i + 3]]
+        wa, wb, wc, wd = weight[i], weight[i + 1], weight[i + 2], weight[i + 3]
+        for t in range(len(total)):
+            total[t] += (wa * a[t] + wb * b[t]) + (wc * c[t] + wd * d[t])
+
+
+@jit
+def evaluate_poses(paths: PackedPaths, angles_rad: Array) -> Array:
+    """`evaluate_pose` for angles (coordinates, samples), vectorised over time: (3, muscles, samples)."""
+    n_axes, n_samples = angles_rad.shape
+    n_muscles = len(paths.arm_scale)
+    out = np.empty((N_JOINTS + 1, n_muscles, n_samples))
+    basis, total = np.ones((len(paths.recipe), _BLOCK)), np.empty(_BLOCK)
+    scaled, beyond_rad = np.zeros((n_axes, _BLOCK)), np.zeros((n_axes, _BLOCK))
+    for first in range(0, n_samples, _BLOCK):
+        count = min(_BLOCK, n_samples - first)
+        for axis in range(n_axes):
+            for t in range(count):
+                x = (angles_rad[axis, first + t] - paths.ranges[axis, 0]) / paths.ranges[axis, 1]
+                scaled[axis, t] = min(max(x, -1.0), 1.0)
+                beyond_rad[axis, t] = (x - scaled[axis, t]) * paths.ranges[axis, 1]
+        for i in range(1, len(basis)):
+            row, parent, factor = basis[i], basis[paths.recipe[i, 0]], scaled[paths.recipe[i, 1]]
+            for t in range(len(row)):
+                row[t] = parent[t] * factor[t]
+        for k in range(n_axes + 1):
+            outside = False
+            for t in range(count if k else 0):
+                outside |= beyond_rad[k - 1, t] != 0.0
+            for m in range(n_muscles if outside or k <= N_JOINTS else 0):
+                _sum_block(paths, basis, k * n_muscles + m, total)
+                if k <= N_JOINTS:
+                    row, gain = out[k, m, first:], -paths.arm_scale[m] if k else 1.0
+                    for t in range(count):
+                        row[t] = gain * total[t]
+                for t in range(count if outside else 0):
+                    out[0, m, first + t] += beyond_rad[k - 1, t] * total[t]
+    return out

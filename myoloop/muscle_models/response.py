@@ -1,0 +1,142 @@
+"""Run muscles over a whole trial of excitations and lengths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myoloop._jit import jit
+from myoloop.errors import InputError, SolverError
+from myoloop.muscle_models.activation import activate
+from myoloop.muscle_models.contraction import constants, fibre_force, fibre_length_m, scales
+from myoloop.muscle_models.curves import TENDON, Array, look_up
+from myoloop.muscle_models.elastic import contract_elastic
+from myoloop.muscle_models.metabolism import metabolic_rate_w
+from myoloop.muscle_models.muscle import Muscle, Records, pack
+from myoloop.muscle_models.rigid import contract_rigid
+
+
+@dataclass(frozen=True, eq=False)
+class MuscleResponse:
+    """What muscles did. Every array is (samples, muscles)."""
+
+    activation: Array
+    tendon_force_n: Array
+    #: Along the fibre.
+    active_force_n: Array
+    #: Along the fibre: elastic and viscous.
+    passive_force_n: Array
+    fibre_length_m: Array
+    #: Positive when lengthening.
+    fibre_velocity_m_s: Array
+    #: Of fibre and tendon in series, from the slopes of their curves. It omits short-range stiffness.
+    stiffness_n_m: Array
+    metabolic_rate_w: Array
+
+
+def backward_rate(values: Array, step_s: float) -> Array:
+    """The kernels' causal derivative, along the last axis, from rest."""
+    held = np.concatenate([values[..., :1], values[..., :1], values], axis=-1)
+    return (1.5 * held[..., 2:] - 2.0 * held[..., 1:-1] + 0.5 * held[..., :-2]) / step_s
+
+
+def contract(
+    records: Records, tables: Array, activation: Array, length_m: Array, step_s: float, elastic: bool
+) -> tuple[Array, Array]:
+    """Tendon forces and, with an elastic tendon, fibre reaches. Arrays are (muscles, samples)."""
+    force_n, reach_m = np.empty_like(length_m), np.empty_like(length_m if elastic else length_m[:, :0])
+    if not elastic:
+        contract_rigid(records, tables, activation, length_m, step_s, force_n)
+        return force_n, reach_m
+    muscle, sample = contract_elastic(records, tables, activation, length_m, step_s, force_n, reach_m)
+    if muscle >= 0:
+        raise SolverError(
+            f"muscle number {muscle + 1} found no equilibrium {sample * step_s:.3f} s into the trial"
+        )
+    return force_n, reach_m
+
+
+def simulate_muscles(
+    muscles: Sequence[Muscle],
+    excitation: ArrayLike,
+    length_m: ArrayLike,
+    step_s: float,
+    *,
+    elastic: bool = True,
+) -> MuscleResponse:
+    """Drive `muscles` with excitations (0 to 1) and muscle-tendon lengths, both (samples, muscles).
+
+    Muscles start in equilibrium with the first sample. A missing sample is an error.
+    """
+    drive, lengths = (
+        np.ascontiguousarray(np.transpose(values), dtype=float) for values in (excitation, length_m)
+    )
+    if drive.ndim != 2 or drive.shape != lengths.shape or len(drive) != len(muscles) or not drive.size:
+        raise InputError(
+            f"excitation and length_m must both be (samples, {len(muscles)}), "
+            f"not {drive.T.shape} and {lengths.T.shape}"
+        )
+    if not (np.isfinite(drive).all() and np.isfinite(lengths).all() and 0 < step_s < np.inf):
+        raise InputError("excitation and length_m must be finite, and step_s positive")
+    records, tables = pack(muscles, elastic=elastic)
+    activation = np.empty_like(drive)
+    activate(records, drive, step_s, activation)
+    force_n, reach_m = contract(records, tables, activation, lengths, step_s, elastic)
+    fibre_m = fibre_lengths_m(records, lengths, reach_m)
+    velocity = backward_rate(fibre_m, step_s)
+    return describe(muscles, activation.T, lengths.T, fibre_m.T, velocity.T, force_n.T, elastic=elastic)
+
+
+@jit
+def fibre_lengths_m(muscles: Records, length_m: Array, reach_m: Array) -> Array:
+    """From what `contract` returns; an empty `reach_m` stands for a rigid tendon."""
+    out = np.empty_like(length_m)
+    for m in range(len(muscles)):
+        c = constants(muscles[m])
+        for t in range(out.shape[1]):
+            out[m, t] = fibre_length_m(c, reach_m[m, t] if reach_m.size else length_m[m, t] - c.slack_m)
+    return out
+
+
+def describe(
+    muscles: Sequence[Muscle],
+    activation: Array,
+    length_m: Array,
+    fibre_m: Array,
+    fibre_m_s: Array,
+    force_n: Array,
+    *,
+    elastic: bool,
+) -> MuscleResponse:
+    """Complete a response from the recorded states, each (samples, muscles)."""
+    records, tables = pack(muscles, elastic=elastic)
+    states = np.array([activation, length_m, fibre_m, fibre_m_s], order="C")
+    active_n, passive_n, isometric_n, stiffness = _split_forces(records, tables, states, elastic)
+    rate_w = metabolic_rate_w(muscles, activation, fibre_m, fibre_m_s, active_n, passive_n, isometric_n)
+    return MuscleResponse(activation, force_n, active_n, passive_n, fibre_m, fibre_m_s, stiffness, rate_w)
+
+
+@jit
+def _split_forces(muscles: Records, tables: Array, states: Array, elastic: bool) -> Array:
+    out = np.empty_like(states)
+    for m in range(len(muscles)):
+        c = constants(muscles[m])
+        for t in range(states.shape[1]):
+            activation, length_m, fibre_m = states[0, t, m], states[1, t, m], states[2, t, m]
+            scale = scales(c, activation)
+            force = fibre_force(c, tables, activation, scale, fibre_m, states[3, t, m])
+            isometric = activation * fibre_force(c, tables, activation, scale, fibre_m, 0.0).capacity
+
+            sine_squared = (c.height_m / fibre_m) ** 2
+            stiffness = (force.by_active_length + force.by_passive_length) * (1 - sine_squared)
+            stiffness += force.total * sine_squared / fibre_m
+            if elastic:
+                strain = (length_m - fibre_m * np.sqrt(1 - sine_squared) - c.slack_m) * c.per_strain_m
+                tendon = look_up(tables, c.table_offset, TENDON, strain)[1] * c.per_strain_m
+                # Past the curve's peak a fibre's slope is negative; in series it would pass through a pole.
+                stiffness = stiffness * tendon / (abs(stiffness) + tendon) if tendon > 0 else 0.0
+            active = activation * force.capacity
+            out[0, t, m], out[1, t, m] = c.peak_n * active, c.peak_n * (force.total - active)
+            out[2, t, m], out[3, t, m] = c.peak_n * isometric, c.peak_n * stiffness
+    return out

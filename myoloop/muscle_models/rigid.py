@@ -1,0 +1,82 @@
+"""The rigid tendon: fibre length follows from muscle-tendon length."""
+
+import numpy as np
+
+from myoloop._jit import inline, jit, kernel
+from myoloop.muscle_models.contraction import (
+    Constants,
+    constants,
+    fibre_force,
+    fibre_length_m,
+    past_rate,
+    scales,
+)
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.fibres import (
+    ACTIVATION,
+    BEFORE_M,
+    FIBRE_M,
+    FIBRE_M_S,
+    FORCE_N,
+    LENGTH_M,
+    get,
+    get_constants,
+    put,
+)
+from myoloop.muscle_models.muscle import Records
+from myoloop.muscle_models.simd import WIDTH, Real, larger, load, store
+
+_BLOCK = 64 * WIDTH
+
+
+@inline
+def _along_tendon_n(c: Constants, length_m: Real, fibre_m: Real) -> Real:
+    """Peak force times the cosine of pennation; zero once the tendon is slack."""
+    return c.peak_n * larger(length_m - c.slack_m, 0.0) / fibre_m
+
+
+@jit
+def contract_rigid(
+    muscles: Records, tables: Array, activation: Array, length_m: Array, step_s: float, force_n: Array
+) -> None:
+    """Write tendon forces, vectorised over time. All arrays are (muscles, samples)."""
+    rate_hz, samples = 1.0 / step_s, length_m.shape[1]
+    fibre_m, gain_n = np.empty(_BLOCK + 2), np.empty(_BLOCK)
+    for m in range(len(muscles)):
+        c = constants(muscles[m])
+        fibre_m[_BLOCK:] = fibre_length_m(c, length_m[m, 0] - c.slack_m)
+        for start in range(0, samples, _BLOCK):
+            count, at = min(_BLOCK, samples - start), m * samples + start
+            whole = count - count % WIDTH
+            fibre_m[0], fibre_m[1] = fibre_m[_BLOCK], fibre_m[_BLOCK + 1]
+            for t in range(0, whole, WIDTH):
+                lengths = load(length_m, at + t)
+                fibres = fibre_length_m(c, lengths - c.slack_m)
+                store(fibre_m, t + 2, fibres)
+                store(gain_n, t, _along_tendon_n(c, lengths, fibres))
+            for t in range(0, whole, WIDTH):
+                fibres, levels = load(fibre_m, t + 2), load(activation, at + t)
+                speeds = 1.5 * rate_hz * fibres + past_rate(load(fibre_m, t + 1), load(fibre_m, t), rate_hz)
+                totals = fibre_force(c, tables, levels, scales(c, levels), fibres, speeds).total
+                store(force_n, at + t, larger(totals, 0.0) * load(gain_n, t))
+            for t in range(whole, count):
+                length, level = length_m[m, start + t], activation[m, start + t]
+                fibre_m[t + 2] = fibre = fibre_length_m(c, length - c.slack_m)
+                speed = 1.5 * rate_hz * fibre + past_rate(fibre_m[t + 1], fibre_m[t], rate_hz)
+                total = fibre_force(c, tables, level, scales(c, level), fibre, speed).total
+                force_n[m, start + t] = larger(total, 0.0) * _along_tendon_n(c, length, fibre)
+
+
+@kernel
+def step_rigid(table: Array, tables: Array, rate_hz: float) -> None:
+    """Advance every fibre by one sample. A rate of zero starts them at rest."""
+    for m in range(0, table.shape[1], WIDTH):
+        c, length_m, level = get_constants(table, m), get(table, LENGTH_M, m), get(table, ACTIVATION, m)
+        fibre_m = fibre_length_m(c, length_m - c.slack_m)
+        last_m = get(table, FIBRE_M, m) if rate_hz else fibre_m
+        fibre_m_s = 1.5 * rate_hz * fibre_m + past_rate(last_m, get(table, BEFORE_M, m), rate_hz)
+        total = fibre_force(c, tables, level, scales(c, level), fibre_m, fibre_m_s).total
+        put(table, FORCE_N, m, larger(total, 0.0) * _along_tendon_n(c, length_m, fibre_m))
+        put(table, BEFORE_M, m, last_m)
+        put(table, FIBRE_M, m, fibre_m)
+        put(table, FIBRE_M_S, m, fibre_m_s)

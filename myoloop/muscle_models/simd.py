@@ -1,0 +1,177 @@
+"""Four floats as one Numba value, for loops that the compiler will not vectorise by itself.
+
+Table look-ups and Newton iterations defeat LLVM's vectoriser, and it turns their selects into branches
+that the processor mispredicts. Arithmetic and every function here take floats and `Vector`s alike, so a
+formula is written once. LLVM maps the vectors to whatever the processor has. They exist only inside kernels.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 4
+#: A float or a vector of them, and a bool or a vector of them.
+Real = Mask = Any
+
+_DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
+_DOUBLES = ir.VectorType(_DOUBLE, WIDTH)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+VECTOR, MASK = _Lanes("myoloop.Vector"), _Lanes("myoloop.Mask")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _DOUBLES if kind == VECTOR else ir.VectorType(ir.IntType(1), WIDTH))
+
+
+def _widest(*kinds: Any) -> Any:
+    return VECTOR if VECTOR in kinds else types.float64
+
+
+def _as(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    if kind == VECTOR:
+        return value
+    value = context.cast(builder, value, kind, types.float64)
+    if wanted != VECTOR:
+        return value
+    first = builder.insert_element(_DOUBLES(ir.Undefined), value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)([0] * WIDTH))
+
+
+def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if a == MASK:
+                return emit(builder, *values)
+            return emit(
+                builder,
+                *(_as(context, builder, v, k, _widest(a, b)) for v, k in zip(values, (a, b), strict=True)),
+            )
+
+        return (result or _widest(a, b))(a, b), generate
+
+    return apply
+
+
+def _overload(symbol: Any, operand: Any, apply: Any) -> None:
+    @overload(symbol, jit_options={"forceinline": True})
+    def _(a, b):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
+        return (lambda a, b: apply(a, b)) if operand in (a, b) else None
+
+
+for _symbol, _name in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
+    _overload(
+        _symbol,
+        VECTOR,
+        _binary(lambda builder, a, b, name=_name: getattr(builder, name)(a, b, flags=["contract"])),
+    )
+for _symbol, _name in ((operator.lt, "<"), (operator.gt, ">")):
+    _overload(
+        _symbol, VECTOR, _binary(lambda builder, a, b, name=_name: builder.fcmp_ordered(name, a, b), MASK)
+    )
+_overload(operator.and_, MASK, _binary(lambda builder, a, b: builder.and_(a, b), MASK))
+_overload(operator.or_, MASK, _binary(lambda builder, a, b: builder.or_(a, b), MASK))
+
+#: Both return their second argument when the first is NaN.
+larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+@intrinsic
+def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choices = (_as(context, builder, v, k, VECTOR) for v, k in zip(values[1:], (yes, no), strict=True))
+        return builder.select(values[0], *choices)
+
+    return VECTOR(MASK, yes, no), generate
+
+
+@intrinsic
+def every(typing: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(WIDTH)
+        return builder.icmp_unsigned("==", builder.bitcast(values[0], bits), bits(-1))
+
+    return types.boolean(MASK), generate
+
+
+@intrinsic
+def sqrt(typing: Any, x: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, name = values[0].type, f"llvm.sqrt.v{WIDTH}f64" if x == VECTOR else "llvm.sqrt.f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), values
+        )
+
+    return _widest(x)(_widest(x)), generate
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
+    start = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(start, [index]), ir.VectorType(_DOUBLE, width).as_pointer())
+
+
+def _is_flat(array: Any) -> bool:
+    return array.layout == "C" and array.dtype == types.float64
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """`WIDTH` numbers from a flat index on. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, values[0], values[1], WIDTH), align=8)
+
+    return (VECTOR(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], WIDTH)
+        builder.store(_as(context, builder, values[2], value, VECTOR), address, align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, value), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def pair_at(typing: Any, array: Any, place: Any) -> Any:
+    """`array[2 * i]` and `array[2 * i + 1]`, where i is the whole part of `place`. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def pair(whole: Any) -> Any:
+            index = builder.shl(builder.zext(whole, cgutils.intp_t), cgutils.intp_t(1))
+            return builder.load(_address(context, builder, array, values[0], index, 2), align=8)
+
+        def shuffle(a: Any, b: Any, order: list[int]) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(order))(order))
+
+        if place == VECTOR:
+            wholes = builder.fptosi(values[1], ir.VectorType(_INT, WIDTH))
+            a, b, c, d = (pair(builder.extract_element(wholes, _INT(lane))) for lane in range(WIDTH))
+            even, odd = shuffle(a, c, [0, 1, 2, 3]), shuffle(b, d, [0, 1, 2, 3])
+            both = [shuffle(even, odd, [0, 4, 2, 6]), shuffle(even, odd, [1, 5, 3, 7])]
+        else:
+            one = pair(builder.fptosi(values[1], _INT))
+            both = [builder.extract_element(one, _INT(k)) for k in range(2)]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return (types.UniTuple(_widest(place), 2)(array, _widest(place)), generate) if _is_flat(array) else None
