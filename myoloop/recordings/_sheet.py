@@ -5,9 +5,9 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
-from operator import methodcaller
 from typing import TextIO
 
 import numpy as np
@@ -18,6 +18,7 @@ from myoloop.recordings.trial import Array, Note
 
 HEAD_LINES = 1000
 _BLOCK_CHARACTERS = 2**22
+_SCAN_CHARACTERS = 2**16
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+−]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(([,.'’ \xa0\u202f])\d{3})(\2\d{3})*((?!\2)[.,]\d+)?", re.ASCII)
 _MISSING = re.compile(
@@ -57,6 +58,10 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in line.split(delimiter)]
 
 
+def _lines(text: str) -> list[str]:
+    return io.StringIO(text).readlines()
+
+
 class Sheet:
     """A text table, read in blocks so that a long file is never in memory as text. Lines count from 0."""
 
@@ -84,7 +89,7 @@ class Sheet:
     @cached_property
     def delimiter(self) -> str | None:
         """The separator that uncovers the most numbers."""
-        sample = [line[:400] for line in self.head if line.strip(" \t,;\n")][-6:]
+        sample = [line[:200] for line in self.head if line.strip(" \t,;\n")][-6:]
         options = ("\t", ";", ",", "|", None)
         return max(options, key=lambda d: sum(sum(map(is_number, split(line, d))) for line in sample))
 
@@ -121,65 +126,68 @@ class Sheet:
         columns = range(len(names)) if columns is None else columns
         check_size(self.source, 0, len(names))
         table, count = np.empty((0, len(columns))), 0
-        with self._open() as stream:
-            for _ in range(start):
-                stream.readline()
-            while (stop is None or start < stop) and (lines := stream.readlines(_BLOCK_CHARACTERS)):
-                lines = lines if stop is None else lines[: stop - start]
-                block = self._quickly(lines, len(names), columns)
-                if block is None:
-                    block = self._cell_by_cell(lines, start, names, columns, ragged)
-                block[np.isinf(block)] = np.nan
-                start, count = start + len(lines), count + len(block)
-                check_size(self.source, count * len(columns))
-                # Growing in place: joining the blocks at the end would double the peak memory.
-                table.resize((count, len(columns)), refcheck=False)
-                table[count - len(block) :] = block
+        for line, text in self._blocks(start, stop):
+            block = self._quickly(text, len(names), columns)
+            if block is None:
+                block = self._in_pieces(_lines(text), line, names, columns, ragged)
+            block[np.isinf(block)] = np.nan
+            count += len(block)
+            check_size(self.source, count * len(columns))
+            # Growing in place: joining the blocks at the end would double the peak memory.
+            table.resize((count, len(columns)), refcheck=False)
+            table[count - len(block) :] = block
         if not count:
             raise self.refuse(None, "there is a header but no data. Export the file again.")
         return table
 
-    def _quickly(self, lines: list[str], width: int, columns: Sequence[int]) -> Array | None:
-        """Parse a regular block with NumPy, or return None."""
-        mark = self.delimiter
-        lines = [line for line in lines if line[0].isdigit() or line.strip(f" \t\n{mark or ''}")]
-        text = "".join(lines)
-        if not lines or '"' in text:
+    def _blocks(self, line: int, stop: int | None) -> Iterator[tuple[int, str]]:
+        """Yield runs of whole lines with the number of their first. A last line with no newline comes alone."""
+        with self._open() as stream:
+            for _ in range(line):
+                stream.readline()
+            text = ""
+            while following := stream.read(_BLOCK_CHARACTERS) + stream.readline(_BLOCK_CHARACTERS):
+                line, text = line + text.count("\n"), following
+                if stop is not None and not (text := "".join(_lines(text)[: max(stop - line, 0)])):
+                    return
+                end = text.rfind("\n") + 1
+                yield line, text[:end]
+                if end < len(text):
+                    yield line + text.count("\n"), text[end:]
+
+    def _quickly(self, text: str, width: int, columns: Sequence[int]) -> Array | None:
+        """Scan a regular block, or return None. A short text is not worth loading the compiler for."""
+        if len(text) < _SCAN_CHARACTERS or not text.endswith("\n"):
             return None
-        if mark != "," and "," in text:
-            if "." in text or self._decimal_mark(text) != ",":
-                return None
-            lines = text.replace(",", ".").splitlines(keepends=True)
-        elif "." in text and self._decimal_mark(text) != ".":
+        from myoloop.recordings._scan import scan
+
+        decimal = self._decimal_mark(text[:_SCAN_CHARACTERS].replace(self.delimiter or " ", "|"))
+        # Until a mark has been seen, any cell with one is irregular.
+        if not decimal and ("." in text or ("," in text and self.delimiter != ",")):
             return None
-        if mark is None:
-            regular = all(len(line.split()) == width for line in lines)
-        else:
-            counts = set(map(methodcaller("count", mark), lines))
-            spare = max(counts) + 1 - width
-            regular = len(counts) == 1 and spare >= 0
-            if regular and spare:
-                regular = all(line.rstrip("\n").endswith(mark * spare) for line in lines)
-        if not regular:
+        if decimal == self.delimiter:
             return None
-        for _ in range(2):
-            try:
-                return np.loadtxt(lines, delimiter=mark, usecols=columns, comments=None, ndmin=2)
-            except ValueError:
-                if mark is None:
-                    break
-                text = "".join(f"{mark}{line.rstrip(chr(10))}{mark}\n" for line in lines)
-                text = text.replace(mark * 2, f"{mark}nan{mark}").replace(mark * 2, f"{mark}nan{mark}")
-                lines = [line[1:] for line in text.split("\n")[:-1]]
-        return None
+        return scan(text, self.delimiter, decimal or ".", width, list(columns))
+
+    def _in_pieces(
+        self, lines: list[str], start: int, names: Sequence[str], columns: Sequence[int], ragged: bool
+    ) -> Array:
+        """Halve an irregular block, so that one odd line does not slow the rest."""
+        if sum(map(len, lines)) < 2 * _SCAN_CHARACTERS or len(lines) < 2:
+            return self._cell_by_cell(lines, start, names, columns, ragged)
+        blocks = []
+        for first, part in ((0, lines[: len(lines) // 2]), (len(lines) // 2, lines[len(lines) // 2 :])):
+            block = self._quickly("".join(part), len(names), columns)
+            blocks.append(
+                self._in_pieces(part, start + first, names, columns, ragged) if block is None else block
+            )
+        return np.vstack(blocks)
 
     def _decimal_mark(self, text: str) -> str:
         """The file's decimal mark, or "" while every number could be "1,234" for a thousand and more."""
         if not self._decimal:
             found = [mark for mark in ".," if mark in text and _DECIMAL[mark].search(text)]
-            if self.delimiter == "," and '"' not in text and "|" not in text:
-                found = ["."]
-            elif not found and ("," in text) != ("." in text):
+            if not found and ("," in text) != ("." in text):
                 found = ["."] if "." in text else [","] * (self.delimiter == ";")
             self._decimal = found[0] if found else ""
         return self._decimal
@@ -222,6 +230,9 @@ class Sheet:
 
 
 def _value(cell: str, decimal: str) -> float | None:
+    if decimal == "." and cell.isascii() and "_" not in cell:
+        with suppress(ValueError):
+            return float(cell)
     if (grouped := _GROUPED.fullmatch(cell)) and decimal and grouped[2] != decimal:
         cell = cell.replace(grouped[2], "")
     if _NUMBER.fullmatch(cell) and all(mark == decimal or mark not in cell for mark in ".,"):

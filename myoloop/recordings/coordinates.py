@@ -154,6 +154,7 @@ def _in_words(name: str) -> ColumnMeaning | None:
     return ColumnMeaning(known[0], side, "angle" if "angle" in found else None, known[1])
 
 
+@lru_cache(maxsize=4096)
 def is_bare_goniometer(name: str) -> bool:
     """Whether a name says flexion but no joint, as Biometrics' knee goniometers are often labelled."""
     return "".join(words(name)) in ("fx", "flexoextension", "flexionextension", "flexext")

@@ -9,7 +9,7 @@ from myoloop.recordings.series import Side
 from myoloop.recordings.settings import TrialSpec
 from myoloop.recordings.trial import Array
 from myoloop.recordings.units import meaning
-from myoloop.signals.gaps import runs
+from myoloop.signals.gaps import bridged, runs
 from myoloop.signals.sources import Source, Sources
 
 GRAVITY = 9.81
@@ -27,12 +27,20 @@ def read_ground(
 ) -> TimeSeries | None:
     """Return the force in newtons. `swings_s`, when this leg was in mid-swing, tell whose step is whose."""
     subject = sources.study.subject
-    if trial.ground is None and angles.recording.plates is None:
+    if trial.ground is None and angles.recording.plates is None and not _plug_in_gait(angles, subject.side):
         return None
     source = angles if trial.ground is None else sources.of(trial, "ground", notes)
     stated = sources.study.conventions(trial).ground_columns
     if stated:
         table, ours = source.table([source.require(name, "ground_columns") for name in stated], notes), True
+    elif names := _plug_in_gait(source, subject.side):
+        # The force that its moments were computed with: per kilogram, and absent off the plates.
+        table, ours = source.table(names, notes), True
+        values = bridged(table.values[:, 0], table.rate_hz, 0.1)
+        for start, stop in runs(np.isnan(table.values[:, 0])):
+            values[start:stop] *= stop - start <= 0.1 * table.rate_hz and start > 0 and stop < len(values)
+        per_kg = np.abs(values).max() < 100
+        table = TimeSeries(table.time_s, names, values, ["N/kg" if per_kg else "N"])
     elif source.recording.plates is not None:
         table, ours = source.recording.plates, False
     else:
@@ -61,6 +69,11 @@ def read_ground(
         how = "" if ours else ", keeping the steps that fit this leg's movement"
         notes.append(Note("info", f"Ground force is taken from {', '.join(table.names)}{how}."))
     return TimeSeries(table.time_s, ["ground"], total)
+
+
+def _plug_in_gait(source: Source, side: Side) -> list[str]:
+    wanted = f"{side[0]}groundreactionforce_z"
+    return [name for name in source.recording.names if name.lower().rpartition(":")[2] == wanted][:1]
 
 
 def _vertical_columns(source: Source, side: Side, notes: list[Note]) -> tuple[list[str], bool]:

@@ -41,6 +41,7 @@ class TrialEmg:
     notes: list[Note]
     _envelopes: Envelopes | None = field(default=None, init=False)
     _kind: Kind | None = field(default=None, init=False)
+    _resting: dict[str, float] = field(default_factory=dict, init=False)
 
     @property
     def inside(self) -> list[Channel]:
@@ -61,7 +62,11 @@ class TrialEmg:
 
     def resting_level(self, name: str) -> float:
         assert self._envelopes is not None
-        return resting_level(self._envelopes.recorded(name), even_rate_hz(self.timeline.time_s))
+        if name not in self._resting:
+            self._resting[name] = resting_level(
+                self._envelopes.recorded(name), even_rate_hz(self.timeline.time_s)
+            )
+        return self._resting[name]
 
 
 def _conversion(unit: str, to: str, where: str, name: str) -> float:
@@ -236,7 +241,7 @@ def apply(trial: TrialEmg, processing: EmgProcessing, spec: EmgSpec) -> Conditio
             resting = processing.resting_levels.get(calibrated, 0.0)
         # Dropping each envelope once used keeps an hour of EMG within memory.
         values[:, column] = np.maximum(scale * envelopes.values.pop(name) - resting, 0)
-        if resting > 0.15:
+        if resting > 0.3:
             text = f"EMG channel {name} rests at {resting:.2f}, which is removed. If the muscle never relaxed, set"
             notes.append(Note("warning", f"{text} remove_resting_level = false under [emg]."))
     _check_scale(values[envelopes.lead :], list(muscles), trial, processing)

@@ -19,7 +19,7 @@ _MIN_STRIDES = 4
 _SWING_MOMENT_NM_PER_KG = 0.25
 _SWING_LOAD = 0.1
 #: The share of a curve's range by which honest strides differ.
-_HONEST = 0.2
+_HONEST = {"ankle moment": 0.2, "knee moment": 0.4, "ground force": 0.2}
 
 
 def _curves(values: Array, strides: Sequence[Stride]) -> Array:
@@ -65,8 +65,10 @@ def find_outliers(
     typical = _most_alike(list(loads.values()), sound)
     moved = np.max([_unusual(curves, typical, 0.15)[0] for curves in angles.values()], axis=0) > 1
     for name, curves in loads.items():
-        # A knee moment is small and noisy in slow walking, so its range is taken as at least this.
-        score, share = _unusual(curves, typical, _HONEST, 0.0 if name == "ground force" else 0.8 * mass_kg)
+        # Moments are small and noisy in slow walking, so their range is taken as at least this.
+        score, share = _unusual(
+            curves, typical, _HONEST[name], 0.0 if name == "ground force" else 0.8 * mass_kg
+        )
         for index in np.flatnonzero((score > 1) & (~moved | (score > 4))):
             reasons[index] = (
                 reasons[index] or f"{name} is {share[index]:.0%} of its range from the usual stride"
@@ -116,7 +118,7 @@ def _unusual(
     # A heel strike found 2% early or late is no fault.
     shifted = np.lib.stride_tricks.sliding_window_view(np.pad(template, 2, mode="edge"), 5)
     beyond = np.maximum(curves - shifted.max(axis=1), shifted.min(axis=1) - curves).clip(0)
-    share = np.sort(np.nan_to_num(beyond), axis=1)[:, -8:].mean(axis=1) / max(
+    share = np.sort(np.nan_to_num(beyond), axis=1)[:, -4:].mean(axis=1) / max(
         np.ptp(template), least_range, 1e-9
     )
     return share / max(floor, 4 * float(np.median(share[typical]))), share

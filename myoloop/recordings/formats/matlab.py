@@ -1,4 +1,4 @@
-"""MATLAB .mat up to version 7: vectors, or matrices with a list of names, loose or in structs."""
+"""MATLAB .mat: tables, vectors, or matrices with a list of names, loose or in structs."""
 
 import io
 import re
@@ -12,7 +12,8 @@ import numpy as np
 from myoloop.errors import InputError
 from myoloop.recordings._text import check_size
 from myoloop.recordings.formats.columns import Request, is_clock, timed_series
-from myoloop.recordings.formats.matlab_check import check_structure
+from myoloop.recordings.formats.matlab_check import HoldsObjects, check_structure
+from myoloop.recordings.formats.matlab_objects import load_objects
 from myoloop.recordings.series import Recording, TimeSeries, unique_names
 from myoloop.recordings.trial import Array, Note
 from myoloop.recordings.units import is_unit, split_unit
@@ -73,14 +74,14 @@ def _load(stream: BinaryIO, source: str) -> dict[str, Any]:
     stream.seek(0)
     data = stream.read()
     if data.startswith(b"MATLAB 7.3"):
-        raise InputError(
-            f"{source}: MATLAB's version 7.3 is not supported. Save it again with save(..., '-v7')."
-        )
+        return load_objects(source)
     try:
         check_structure(data, source)
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
             variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    except HoldsObjects:
+        return load_objects(source)
     except InputError:
         raise
     except Exception as error:  # SciPy raises many kinds on a damaged file

@@ -13,6 +13,10 @@ _NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR = 1, 2, 4
 
 
+class HoldsObjects(Exception):
+    """The file has a table, a string or another class that SciPy cannot read."""
+
+
 def check_structure(data: bytes, source: str) -> None:
     """Raise unless the file holds only well-formed numbers, text, cells and structs."""
     order, room = "<" if data[126:128] == b"IM" else ">", MAX_UNPACKED_BYTES
@@ -23,7 +27,7 @@ def check_structure(data: bytes, source: str) -> None:
             if room < 0:
                 raise InputError(f"{source}: it unpacks to over the limit of 1 GB. Save fewer variables.")
             ((kind, body),) = _elements(memoryview(unpacked), order)
-        _check_matrix(kind, body, order, source, 0)
+        _check_matrix(kind, body, order, 0)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -38,7 +42,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         at += start + size - at if kind == _COMPRESSED else (start + size - at + 7) // 8 * 8
 
 
-def _check_matrix(kind: int, body: memoryview, order: str, source: str, depth: int) -> None:
+def _check_matrix(kind: int, body: memoryview, order: str, depth: int) -> None:
     if kind != _MATRIX or depth > 20:
         raise ValueError("an element is no array, or is nested too deep")
     if not body:
@@ -47,10 +51,7 @@ def _check_matrix(kind: int, body: memoryview, order: str, source: str, depth: i
     bits, _ = struct.unpack(f"{order}II", flags)
     category = bits & 0xFF
     if category in (3, 5, 16, 17):
-        raise InputError(
-            f"{source}: it holds a MATLAB object, such as a table or a string, or a sparse array. Save a table "
-            "as s = table2struct(t, 'ToScalar', true) or with writetable, and strings as cellstr."
-        )
+        raise HoldsObjects
     count = math.prod(struct.unpack(f"{order}{len(dimensions) // 4}I", dimensions))
     if category == _STRUCT:
         (_, length), (_, names), *content = content
@@ -59,7 +60,7 @@ def _check_matrix(kind: int, body: memoryview, order: str, source: str, depth: i
         if count != len(content):
             raise ValueError("a cell or struct has the wrong size")
         for item in content:
-            _check_matrix(*item, order, source, depth + 1)
+            _check_matrix(*item, order, depth + 1)
     elif len(content) != 1 + (bits >> 11 & 1) or any(item[0] not in _NUMBERS for item in content):
         raise ValueError("an array has no data")
     elif not (category == _CHAR or 6 <= category <= 15) or count > len(content[0][1]) or len(dimensions) < 8:

@@ -18,11 +18,8 @@ def read(data: Any, source: str, request: Request) -> Recording:
     if isinstance(data, TimeSeries):
         return Recording(source, "arrays", (data,))
     labels, columns, notes = [], [], []
-    for label, given in _columns(data, source):
-        values = np.asarray(given)
-        if values.dtype.kind in "mM" and values.ndim == 1 and len(values):
-            start = values[0] if values.dtype.kind == "M" else np.timedelta64(0, "s")
-            label, values = "time (s)", (values - start) / np.timedelta64(1, "s")
+    for label, given in named_columns(data, source):
+        label, values = in_seconds(label, np.asarray(given))
         try:
             columns.append(values.astype(float))
             labels.append(str(label))
@@ -37,7 +34,15 @@ def read(data: Any, source: str, request: Request) -> Recording:
     return Recording(source, "arrays", (series,), notes=tuple(notes))
 
 
-def _columns(data: Any, source: str) -> list[tuple[Any, Any]]:
+def in_seconds(label: Any, values: np.ndarray) -> tuple[Any, np.ndarray]:
+    """Turn a column of dates or durations into time, and pass any other."""
+    if values.dtype.kind in "mM" and values.ndim == 1 and len(values):
+        start = values[0] if values.dtype.kind == "M" else np.timedelta64(0, "s")
+        return "time (s)", (values - start) / np.timedelta64(1, "s")
+    return label, values
+
+
+def named_columns(data: Any, source: str) -> list[tuple[Any, Any]]:
     if isinstance(data, Mapping):
         return list(data.items())
     if isinstance(data, np.ndarray) and data.dtype.names:
