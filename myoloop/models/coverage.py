@@ -22,14 +22,14 @@ _NEAR_EDGE_DEG = 5.0
 def _signals(subject: Subject, inputs: Inputs) -> dict[str, dict[str, Array]]:
     speed = backward_rate(inputs.length_m, inputs.step_s)
     return {
-        "emg": dict(zip(subject.channels, inputs.emg[:, inputs.lead :], strict=True)),
-        "length_m": dict(zip(subject.muscle_names, inputs.length_m[:, inputs.lead :], strict=True)),
-        "speed_m_s": dict(zip(subject.muscle_names, speed[:, inputs.lead :], strict=True)),
+        "emg": dict(zip(subject.channels, inputs.emg, strict=True)),
+        "length_m": dict(zip(subject.muscle_names, inputs.length_m, strict=True)),
+        "speed_m_s": dict(zip(subject.muscle_names, speed, strict=True)),
     }
 
 
 def seen_in(subject: Subject, trials: Sequence[Inputs], used: Sequence[np.ndarray]) -> Seen:
-    """`used` marks the samples of each trial that were fitted."""
+    """`used` gives the samples that were fitted, on each of the inputs' time axes."""
     signals = [_signals(subject, inputs) for inputs in trials]
 
     def span(kind: str, name: str) -> tuple[float, float]:
@@ -61,7 +61,8 @@ def range_notes(subject: Subject, trial: Trial, inputs: Inputs) -> list[Note]:
     beyond = []
     for kind, named in _signals(subject, inputs).items():
         shares = {}
-        for name, values in named.items():
+        for name, whole in named.items():
+            values = whole[inputs.lead :]
             low, high = getattr(subject.calibration.seen, kind).get(name, (-np.inf, np.inf))
             margin = _MARGIN * max(high - low, _LEAST_SPAN[kind])
             shares[name] = np.mean((values < low - margin) | (values > high + margin))

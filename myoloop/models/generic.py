@@ -20,11 +20,12 @@ from myoloop.recordings import JOINTS, Study, Trial, recognise_muscle
 from myoloop.signals import EmgProcessing
 
 #: For envelopes that were filtered forward and backward, which lead force by about a tenth of a second.
-_TIMING: dict[str, Any] = {
+_EXCITATION: dict[str, Any] = {
     "delay_s": 0.05,
     "activation_s": 0.02,
     "deactivation_s": 0.06,
-    "activation_blend": 0.0,
+    "nonlinearity": -1.0,
+    "tonic_excitation": 0.01,
 }
 _POOR_FIT_M = 5e-4
 
@@ -107,7 +108,8 @@ def _configured(muscle: Muscle, settings: MuscleSettings) -> Muscle:
         curves=muscle.curves if keep_curves or settings.curves is None else Curves(settings.curves),
         damping=max(muscle.damping, 0.1) if settings.damping is None else settings.damping,
         optimal_length_shift=settings.optimal_length_shift,
-        **_TIMING,
+        activation_blend=0.0,
+        **_EXCITATION,
     )
 
 

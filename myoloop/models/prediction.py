@@ -1,7 +1,7 @@
 """Joint moments, and what the muscles did, from a trial's EMG and angles."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal
 
 import numpy as np
@@ -30,6 +30,8 @@ class Prediction:
     moment_arms_m: Mapping[str, Array]
     muscles: MuscleResponse
     notes: tuple[Note, ...]
+    #: Half the width of the 90% band, for the joints whose calibration measured its errors.
+    band_nm: Mapping[str, Array] = field(default_factory=dict)
     #: "tracking" where the measured moments were used to find the excitations.
     kind: Literal["prediction", "tracking"] = "prediction"
 
@@ -37,7 +39,19 @@ class Prediction:
 def predict(subject: Subject, trial: Trial) -> Prediction:
     """Predict from EMG and angles alone. Each sample depends only on that sample and earlier ones."""
     inputs = trial_inputs(subject, trial)
-    return respond(subject, trial, inputs, mixing_matrix(subject) @ inputs.emg)
+    prediction = respond(subject, trial, inputs, mixing_matrix(subject) @ inputs.emg)
+    errors = subject.calibration.errors if subject.calibration else {}
+    band_nm = {
+        joint: error.floor_nm
+        + error.slope * effort_nm(prediction.moment_arms_m[joint], prediction.muscles.tendon_force_n)
+        for joint, error in errors.items()
+    }
+    return replace(prediction, band_nm=band_nm)
+
+
+def effort_nm(arms_m: Array, force_n: Array) -> Array:
+    """The summed size of the muscles' moments, which errors grow with. Muscles are the last axis."""
+    return np.abs(arms_m * force_n).sum(axis=-1)
 
 
 def respond(subject: Subject, trial: Trial, inputs: Inputs, excitation: Array) -> Prediction:

@@ -59,7 +59,7 @@ class Starts(Part):
 
     #: The best first.
     costs: tuple[float, ...]
-    #: How many came within 1% of the best cost.
+    #: How many came within 1 of the best cost, a negative log posterior.
     agreeing: int
     #: The largest RMS difference in moment between the best fit and another.
     spread_nm: dict[str, float]
@@ -101,8 +101,6 @@ class CalibrationRecord(Part):
     seen: Seen
     estimates: tuple[Estimate, ...]
     trade_offs: tuple[TradeOff, ...] = ()
-    #: Of the estimates, in order, on the scale that each is fitted on; the lower triangle, row by row.
-    covariance: tuple[tuple[float, ...], ...] = ()
     starts: Starts | None = None
     errors: dict[str, ErrorModel] = {}
     cross_validation: CrossValidation | None = None

@@ -31,6 +31,7 @@ class Constants(NamedTuple):
     passive_scale: Real
     viscosity: Real
     per_strain_m: Real
+    least_force: Real
 
 
 N_CONSTANTS = len(Constants._fields)
@@ -53,6 +54,7 @@ def constants(p: Record) -> Constants:
         p.passive_scale,
         p.damping / top_speed_m_s,
         1.0 / (p.slack_length_m * p.tendon_compliance),
+        p.least_force,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from myoloop._jit import inline
+from myoloop._jit import inline, jit
 from myoloop.errors import InputError
 from myoloop.muscle_models import families
 from myoloop.muscle_models.simd import Real, larger, pair_at, smaller
@@ -118,3 +118,12 @@ def look_up(tables: Array, offset: Real, curve: int, x: Real) -> tuple[Real, Rea
     place = smaller(larger(place, 0.0), _INTERVALS - 0.5)  # also catches NaN, which would index anywhere
     intercept, slope = pair_at(tables, place + (offset + curve * _INTERVALS))
     return intercept + slope * x, slope
+
+
+@jit
+def table_values(tables: Array, offsets: Array, curve: int, x: Array) -> Array:
+    """`look_up` from Python, for one x a muscle: (2, muscles)."""
+    out = np.empty((2, len(x)))
+    for m in range(len(x)):
+        out[0, m], out[1, m] = look_up(tables, offsets[m], curve, x[m])
+    return out

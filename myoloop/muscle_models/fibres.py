@@ -41,7 +41,7 @@ def put(table: Array, row: int, first: int, value: Real) -> None:
 def get_constants(t: Array, m: int) -> Constants:
     return Constants(
         get(t, 0, m), get(t, 1, m), get(t, 2, m), get(t, 3, m), get(t, 4, m), get(t, 5, m), get(t, 6, m),
-        get(t, 7, m), get(t, 8, m), get(t, 9, m), get(t, 10, m), get(t, 11, m), get(t, 12, m),
+        get(t, 7, m), get(t, 8, m), get(t, 9, m), get(t, 10, m), get(t, 11, m), get(t, 12, m), get(t, 13, m),
     )  # fmt: skip
 
 

@@ -50,6 +50,8 @@ class Muscle:
     nonlinearity: float = 0.0
     #: Excitation that is there when the EMG is at rest.
     tonic_excitation: float = 0.0
+    #: Lets damping give a negative force through a rigid tendon, as it does in CEINMS.
+    can_push: bool = False
     curves: Curves = field(default_factory=Curves)
 
     __pydantic_config__ = {"extra": "forbid"}
@@ -88,6 +90,7 @@ LIMITS = {
 PARAMETERS = np.dtype(
     [(name, "f8") for name in NUMBERS]
     + [("form", "i8"), ("table_offset", "f8"), ("sin_pennation", "f8"), ("idle_velocity_share", "f8")]
+    + [("least_force", "f8")]
 )
 
 
@@ -103,6 +106,7 @@ def pack(muscles: Sequence[Muscle], *, elastic: bool) -> tuple[Records, Array]:
             math.sin(muscle.pennation_rad),
             # In Thelen's model, top speed falls to a quarter at zero activation.
             0.25 if muscle.curves.family == "thelen2003" else 1.0,
+            -math.inf if muscle.can_push else 0.0,
         )
         for muscle in muscles
     ]

@@ -58,13 +58,13 @@ def contract_rigid(
                 fibres, levels = load(fibre_m, t + 2), load(activation, at + t)
                 speeds = 1.5 * rate_hz * fibres + past_rate(load(fibre_m, t + 1), load(fibre_m, t), rate_hz)
                 totals = fibre_force(c, tables, levels, scales(c, levels), fibres, speeds).total
-                store(force_n, at + t, larger(totals, 0.0) * load(gain_n, t))
+                store(force_n, at + t, larger(totals, c.least_force) * load(gain_n, t))
             for t in range(whole, count):
                 length, level = length_m[m, start + t], activation[m, start + t]
                 fibre_m[t + 2] = fibre = fibre_length_m(c, length - c.slack_m)
                 speed = 1.5 * rate_hz * fibre + past_rate(fibre_m[t + 1], fibre_m[t], rate_hz)
                 total = fibre_force(c, tables, level, scales(c, level), fibre, speed).total
-                force_n[m, start + t] = larger(total, 0.0) * _along_tendon_n(c, length, fibre)
+                force_n[m, start + t] = larger(total, c.least_force) * _along_tendon_n(c, length, fibre)
 
 
 @kernel
@@ -76,7 +76,7 @@ def step_rigid(table: Array, tables: Array, rate_hz: float) -> None:
         last_m = get(table, FIBRE_M, m) if rate_hz else fibre_m
         fibre_m_s = 1.5 * rate_hz * fibre_m + past_rate(last_m, get(table, BEFORE_M, m), rate_hz)
         total = fibre_force(c, tables, level, scales(c, level), fibre_m, fibre_m_s).total
-        put(table, FORCE_N, m, larger(total, 0.0) * _along_tendon_n(c, length_m, fibre_m))
+        put(table, FORCE_N, m, larger(total, c.least_force) * _along_tendon_n(c, length_m, fibre_m))
         put(table, BEFORE_M, m, last_m)
         put(table, FIBRE_M, m, fibre_m)
         put(table, FIBRE_M_S, m, fibre_m_s)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from myoloop._jit import inline, jit
+from myoloop._jit import inline, jit, kernel
 from myoloop.muscle_models.activation import Gains, drive, exprel, lag, lag_gains, split_delay
 from myoloop.muscle_models.contraction import constants, fibre_force, fibre_length_m, past_rate, scales
 from myoloop.muscle_models.curves import TENDON, Array, look_up
@@ -153,12 +153,12 @@ def _force_lanes(
                 d_before[k], d_last[k] = d_last[k], cosine * d_reach + lengthen[k]
                 lanes[t, k] = c.peak_n * (stretch[k] - stiffness * d_reach)
         else:
-            force = max(total, 0.0) * max(free_m, 0.0) * per_fibre_m
+            force = max(total, c.least_force) * max(free_m, 0.0) * per_fibre_m
             pull[_SLACK], lengthen[_SLACK] = -by_reach, 0.0 if stopped else -cosine
             for k in (_OPTIMAL, _SLACK):
                 pull[k] += by_velocity * past_rate(d_last[k], d_before[k], rate_hz)
                 d_before[k], d_last[k] = d_last[k], lengthen[k]
-            gain_n = c.peak_n if force > 0.0 and not stopped else 0.0
+            gain_n = c.peak_n if total > c.least_force and not stopped else 0.0
             for k in range(1, count):
                 lanes[t, k] = gain_n * pull[k]
         lanes[t, _STRENGTH] = p.max_force_n * force
@@ -186,18 +186,17 @@ def force_sensitivities(
     return lanes
 
 
-@jit
+@kernel
 def moment_sensitivities(
-    lanes: Array, chain: Array, samples: NDArray[np.uint64], arm_m: Array, weight: Array, out: Array
+    lanes: Array,
+    picks: NDArray[np.uint64],
+    factors: Array,
+    samples: NDArray[np.uint64],
+    arm_m: Array,
+    out: Array,
 ) -> None:
-    """Write (parameters, samples): the weighted moment's derivatives. `chain` is d lane / d parameter."""
-    gain = np.empty(len(samples))
-    for i in range(len(samples)):
-        gain[i] = arm_m[samples[i]] * weight[i]
-    for row in range(len(chain)):
-        target = out[row]
-        target[:] = 0.0
-        for k in range(chain.shape[1]):
-            factor = chain[row, k]
-            for i in range(len(samples) if factor != 0.0 else 0):
-                target[i] += factor * gain[i] * lanes[samples[i], k]
+    """Write (picks, samples): each picked lane times its factor and the moment arm."""
+    for row in range(len(picks)):
+        lane, factor = picks[row], factors[row]
+        for i in range(len(samples)):
+            out[row, i] = factor * arm_m[samples[i]] * lanes[samples[i], lane]

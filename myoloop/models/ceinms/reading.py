@@ -189,6 +189,7 @@ def _muscle(mtu: Element, defaults: Element, rate_hz: float, real_time: bool, el
         activation_s=max(lags_s[0], 1e-6),
         deactivation_s=max(lags_s[1], 1e-6),
         nonlinearity=_number("shapeFactor", mtu),
+        can_push=True,
         curves=_curves(mtu, defaults, elastic),
     )
 

@@ -1,0 +1,147 @@
+"""Calibrate a subject from a study."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from myoloop.calibration import checks, cross_validation, uncertainty
+from myoloop.calibration.cross_validation import CALIBRATED, Columns, model_columns
+from myoloop.calibration.layout import Layout
+from myoloop.calibration.optimiser import Fit, minimise
+from myoloop.calibration.parallel import one_blas_thread, run_all
+from myoloop.calibration.problem import Problem
+from myoloop.calibration.settings import CalibrationSettings
+from myoloop.calibration.summary import mean_stride, trial_use
+from myoloop.calibration.synergies import find_synergies
+from myoloop.calibration.targets import make_targets
+from myoloop.errors import CalibrationError
+from myoloop.models.coverage import seen_in
+from myoloop.models.generic import generic_subject
+from myoloop.models.record import CalibrationRecord, Starts
+from myoloop.models.study_anatomy import Progress, silent
+from myoloop.models.subject import Subject
+from myoloop.recordings import JOINTS, Study, Trial
+from myoloop.signals import EmgProcessing, load_trials, r_squared, rmse
+
+#: Further starts are drawn from the priors, narrowed by this.
+_START_SPREAD = 0.7
+#: Fits this close in log posterior count as the same one.
+_SAME_COST = 1.0
+
+
+def calibrate(study: Study, *, progress: Progress = silent) -> Subject:
+    """Fit the study's leg to its `calibrate` trials. Test trials are not opened.
+
+    `progress(stage, fraction_done)` is called along the way. A calibration that cannot work raises a
+    `CalibrationError`; lesser doubts are in `subject.calibration.warnings`.
+    """
+    progress("Reading the recordings", 0.0)
+    return calibrate_trials(study, *load_trials(study, use="calibrate"), progress=progress)
+
+
+def set_up(study: Study, trials: Sequence[Trial], emg: EmgProcessing, progress: Progress = silent) -> Problem:
+    settings = study.section("calibration", CalibrationSettings)
+    checks.check_trials(study, trials)
+    subject = generic_subject(study, trials, emg, progress)
+    targets = make_targets(subject, trials)
+    for trial, target in zip(trials, targets, strict=True):
+        if len(target.samples) < 5 or not target.moments_nm:
+            raise CalibrationError(
+                f"{study.where}, trial {trial.name!r}: almost nothing in it can be fitted. Widen window_s, or remove the trial."
+            )
+    mixed = any(drive.source == "synergy mix" for drive in subject.drives.values())
+    envelopes = np.hstack([target.inputs.emg for target in targets])
+    synergies = find_synergies(envelopes) if mixed else np.empty((0, len(envelopes)))
+    joints = [joint for j, joint in enumerate(JOINTS) if any(j in target.moments_nm for target in targets)]
+    return Problem(Layout(subject, settings, synergies, joints, study.where), targets)
+
+
+def calibrate_trials(
+    study: Study, trials: Sequence[Trial], emg: EmgProcessing, *, progress: Progress = silent
+) -> Subject:
+    """`calibrate`, for trials that are already loaded."""
+    with one_blas_thread():
+        problem = set_up(study, trials, emg, progress)
+        layout, targets, settings = problem.layout, problem.targets, problem.layout.settings
+        progress("Calibrating", 0.0)
+        generic = model_columns(problem, layout.values(np.zeros(len(layout.low))), targets)
+        checks.check_sizes(study, generic)
+
+        folds = cross_validation.make_folds(layout, targets, trials, study.where)
+        starts = [
+            None,
+            *(_START_SPREAD * layout.prior_draws(settings.starts - 1, np.random.default_rng(settings.seed))),
+        ]
+        jobs = [partial(minimise, problem, start) for start in starts]
+        refits = [
+            partial(cross_validation.run_fold, layout, targets, held)
+            for held in (folds.held if folds else ())
+        ]
+        results = run_all([*jobs, *refits], partial(progress, "Calibrating"))
+        fits: list[Fit] = sorted(results[: len(starts)], key=lambda fit: fit.point.cost)
+        best = fits[0].point
+
+        fitted = model_columns(problem, best.values, targets)
+        r2 = {JOINTS[j]: r_squared(own["measured"], own[CALIBRATED]) for j, own in fitted.items()}
+        checks.check_fit(study, problem, fits[0], generic, r2)
+        scores, held_out = cross_validation.summarise(folds, results[len(starts) :]) if folds else (None, {})
+        spread = uncertainty.covariance(problem, best) if settings.uncertainty else None
+        estimates = uncertainty.estimates(layout, best.x, spread)
+        errors = {
+            JOINTS[j]: cross_validation.error_model(held_out.get(j, own), j in held_out)
+            for j, own in fitted.items()
+        }
+        record = CalibrationRecord(
+            joints=tuple(r2),
+            trials=tuple(map(trial_use, trials)),
+            settings=settings.model_dump(mode="json"),
+            fit_r2=r2,
+            seen=seen_in(
+                layout.subject, [target.inputs for target in targets], [target.samples for target in targets]
+            ),
+            estimates=estimates,
+            trade_offs=()
+            if spread is None
+            else uncertainty.trade_offs(estimates, spread, layout.prior_covariance),
+            starts=_agreement(problem, fits, fitted),
+            errors=errors if settings.uncertainty else {},
+            cross_validation=scores,
+        )
+        doubts = checks.doubts(
+            layout.subject, trials, record, fits[0], checks.emg_share(problem, fits[0], fitted)
+        )
+        return subject_at(problem, fits[0], trials).model_copy(
+            update={"calibration": record.model_copy(update={"warnings": tuple(doubts)})}
+        )
+
+
+def subject_at(problem: Problem, fit: Fit, trials: Sequence[Trial]) -> Subject:
+    """The fitted subject, with its mean strides."""
+    subject, strides = problem.layout.subject_at(fit.point.x), []
+    for trial, target in zip(trials, problem.targets, strict=True):
+        everywhere = np.arange(target.inputs.emg.shape[1], dtype=np.uint64)
+        whole = replace(
+            target,
+            samples=everywhere,
+            moments_nm=dict.fromkeys(map(JOINTS.index, subject.joints), np.empty(0)),
+        )
+        moments_nm = {
+            JOINTS[j]: values for j, values in problem.respond(fit.point.values, whole).moments_nm.items()
+        }
+        strides.append(mean_stride(subject, trial, target, moments_nm))
+    return subject.model_copy(update={"mean_strides": tuple(filter(None, strides))})
+
+
+def _agreement(problem: Problem, fits: Sequence[Fit], best: Columns) -> Starts:
+    others = [model_columns(problem, fit.point.values, problem.targets) for fit in fits[1:]]
+    costs = tuple(fit.point.cost for fit in fits)
+    return Starts(
+        costs=costs,
+        agreeing=sum(cost - costs[0] < _SAME_COST for cost in costs),
+        spread_nm={
+            JOINTS[j]: max((rmse(own[CALIBRATED], other[j][CALIBRATED]) for other in others), default=0.0)
+            for j, own in best.items()
+        },
+    )

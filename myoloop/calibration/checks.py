@@ -1,0 +1,157 @@
+"""Refuse a calibration that cannot work, and warn of one that should not be trusted far."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from myoloop.calibration.cross_validation import CALIBRATED, REGRESSION, Columns, model_columns
+from myoloop.calibration.optimiser import Fit, minimise
+from myoloop.calibration.problem import Problem
+from myoloop.errors import CalibrationError
+from myoloop.models.record import CalibrationRecord
+from myoloop.models.subject import Subject
+from myoloop.recordings import JOINTS, Study, Trial
+from myoloop.signals import r_squared
+
+#: A walking stride, with time for the muscles to start up.
+_LEAST_S = 1.2
+#: One stance on a force plate.
+_LEAST_MEASURED_S = 0.5
+_ENOUGH_S = 5.0
+_HOPELESS_R2, _POOR_R2 = 0.3, 0.6
+_MOST_NM_KG = 12.0
+
+
+def check_trials(study: Study, trials: Sequence[Trial]) -> None:
+    if not trials:
+        raise CalibrationError(f'{study.where}: no trial has use = "calibrate". Give at least one that use.')
+    for trial in trials:
+        if not any(joint in trial.moments_nm and joint in trial.angles_rad for joint in JOINTS):
+            raise CalibrationError(
+                f"{study.where}, trial {trial.name!r}: calibration needs knee or ankle moments of the {trial.side} leg. "
+                'Name an inverse-dynamics file in `moments`, or set use = "test".'
+            )
+    recorded_s = sum(len(trial.time_s) * trial.step_s for trial in trials)
+    usable_s = sum(trial.clean.sum() * trial.step_s for trial in trials)
+    if recorded_s < _LEAST_S or usable_s < _LEAST_MEASURED_S:
+        raise CalibrationError(
+            f"{study.where}: too little data to calibrate: {recorded_s:.2f} s, of which {usable_s:.2f} s is usable. "
+            f"The least is {_LEAST_S:g} s, and ten strides are far better. Widen window_s, or add trials."
+        )
+
+
+def check_sizes(study: Study, generic: Columns) -> None:
+    """Moments in the wrong unit would otherwise be fitted, by a leg that is as wrong."""
+    mass_kg = study.subject.mass_kg
+    stated = all(study.conventions(spec).moment_unit for spec in study.trials if spec.use == "calibrate")
+    peaks_nm = {JOINTS[j]: float(np.abs(own["measured"]).max()) for j, own in generic.items()}
+    sizes = ", ".join(f"{joint} {peak_nm:.3g}" for joint, peak_nm in peaks_nm.items())
+    for j, own in generic.items():
+        if np.ptp(own["measured"]) < 1e-6:
+            raise CalibrationError(
+                f"{study.where}: the {JOINTS[j]} moment never changes. Check the moments file."
+            )
+    if max(peaks_nm.values()) > _MOST_NM_KG * mass_kg:
+        raise CalibrationError(
+            f"{study.where}: the moments peak at {sizes} N m, beyond any person of {mass_kg:g} kg. "
+            'If they are in N mm, set moment_unit = "Nmm" or "Nmm/kg".'
+        )
+    ratios = [own["measured"].std() / max(own[CALIBRATED].std(), 1e-9) for own in generic.values()]
+    if not stated and max(peaks_nm.values()) < max(0.08 * mass_kg, 4.0) and max(ratios) < 0.2:
+        raise CalibrationError(
+            f"{study.where}: the moments peak at only {sizes}, far less than this EMG should give. They look like "
+            'N m/kg: set moment_unit = "Nm/kg", or "Nm" if they really are so small.'
+        )
+
+
+def check_fit(study: Study, problem: Problem, fit: Fit, generic: Columns, r2: dict[str, float]) -> None:
+    """Where a joint runs against the generic model or fits badly, see whether its opposite fits better."""
+    against = {j for j, own in generic.items() if np.cov(own["measured"], own[CALIBRATED])[0, 1] < 0}
+    suspects = sorted(against | {j for j in generic if r2[JOINTS[j]] < _POOR_R2})
+    choices = [[j] for j in suspects] + ([list(generic)] if suspects and len(generic) > 1 else [])
+    rivals = []
+    for joints in choices:
+        flipped = [
+            replace(t, moments_nm={j: -m if j in joints else m for j, m in t.moments_nm.items()})
+            for t in problem.targets
+        ]
+        rivals.append((minimise(Problem(problem.layout, flipped)).point.cost, joints))
+    cost, joints = min(rivals, default=(np.inf, []))
+    if cost < fit.point.cost - max(2.0, 0.05 * fit.point.cost):
+        names = [JOINTS[j] for j in joints]
+        raise CalibrationError(
+            f"{study.where}: the {' and '.join(names)} moments seem to have the opposite sign: the muscles explain them "
+            "far better when they are reversed, as external moments must be. Check them, and set `moment_sign` under "
+            f"{' and '.join(f'[columns.{name}]' for name in names)}: 1 if "
+            f"{' or '.join({'knee': 'a flexor', 'ankle': 'a dorsiflexor'}[name] for name in names)} moment is positive in the file, else -1."
+        )
+    if max(r2.values()) < _HOPELESS_R2:
+        scores = ", ".join(f"{joint} R² {value:.2f}" for joint, value in r2.items())
+        raise CalibrationError(
+            f"{study.where}: the muscles cannot explain these moments ({scores}). Check that the files are of the "
+            "same leg and trial and share a clock, and that each channel is over the muscle that it names."
+        )
+
+
+def emg_share(problem: Problem, fit: Fit, fitted: Columns) -> dict[str, float]:
+    """How much of each joint's R² is lost when every envelope is held at its mean."""
+    steady = []
+    for target in problem.targets:
+        emg = np.broadcast_to(target.inputs.emg.mean(axis=1, keepdims=True), target.inputs.emg.shape)
+        steady.append(replace(target, inputs=replace(target.inputs, emg=emg)))
+    without = model_columns(problem, fit.point.values, steady)
+    return {
+        JOINTS[j]: r_squared(own["measured"], own[CALIBRATED])
+        - r_squared(own["measured"], without[j][CALIBRATED])
+        for j, own in fitted.items()
+    }
+
+
+def doubts(
+    subject: Subject, trials: Sequence[Trial], record: CalibrationRecord, fit: Fit, from_emg: dict[str, float]
+) -> list[str]:
+    found = []
+    usable_s = sum(trial.clean.sum() * trial.step_s for trial in trials)
+    if usable_s < _ENOUGH_S:
+        found.append(
+            f"Only {usable_s:.1f} s of data were fitted. The fit shows that the model can follow them, not that it "
+            "predicts others; most parameters are left to their priors. Ten strides or more are far better."
+        )
+    if not fit.converged:
+        found.append(
+            f"The fit was still improving after {fit.steps} steps. Free fewer parameters, or check the data."
+        )
+    if subject.emg.silent_muscles:
+        found.append(
+            f"The EMG of {', '.join(subject.emg.silent_muscles)} was silent, so those muscles count as unmeasured."
+        )
+    for joint in record.joints:
+        drives = [
+            drive.source
+            for name, drive in subject.drives.items()
+            if joint in subject.geometry.paths[name].coordinates
+        ]
+        if "synergy mix" in drives:
+            found.append(
+                f"{drives.count('synergy mix')} of the {len(drives)} {joint} muscles are fitted mixes of other muscles' EMG. "
+                "That holds for tasks like the calibrated ones only, and their forces are not measurements."
+            )
+        if record.fit_r2[joint] < _POOR_R2:
+            found.append(
+                f"The {joint} fits poorly (R² {record.fit_r2[joint]:.2f}). Do not rely on its moments or muscle forces."
+            )
+        elif from_emg[joint] < 0.15 * record.fit_r2[joint]:
+            found.append(
+                f"The {joint} fit owes almost nothing to the EMG: it rests on the angles. Check the electrodes and that "
+                "the files share a clock, and do not drive a device from it."
+            )
+        held_out = record.cross_validation.r2 if record.cross_validation else {}
+        if (
+            joint in held_out.get(CALIBRATED, {})
+            and held_out[CALIBRATED][joint] < held_out[REGRESSION][joint] - 0.02
+        ):
+            found.append(
+                f"On held-out data, a linear regression predicts the {joint} better than the muscle model does."
+            )
+    return found

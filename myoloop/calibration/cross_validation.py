@@ -1,0 +1,128 @@
+"""Score the calibration on data that it did not see, and size its prediction bands from those errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from myoloop.calibration.baselines import LaggedRegression
+from myoloop.calibration.layout import Layout, Values
+from myoloop.calibration.optimiser import minimise
+from myoloop.calibration.problem import Problem, Target
+from myoloop.errors import InputError
+from myoloop.models.prediction import effort_nm
+from myoloop.models.record import CrossValidation, ErrorModel
+from myoloop.muscle_models.curves import Array
+from myoloop.recordings import JOINTS, Trial
+from myoloop.signals import r_squared, rmse
+
+CALIBRATED, UNCALIBRATED, REGRESSION = "calibrated", "uncalibrated", "linear regression"
+COVERAGE = 0.9
+#: By joint number: measured moment, effort, and each method's moment.
+Columns = dict[int, dict[str, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    by: Literal["stride", "trial", "time"]
+    #: For each fold and target, the samples that are held out.
+    held: list[list[np.ndarray]]
+
+
+def make_folds(
+    layout: Layout, targets: Sequence[Target], trials: Sequence[Trial], where: str
+) -> Folds | None:
+    """Folds are runs of neighbouring strides, so that drift is not leaked. None where there is too little data."""
+    wanted, most = layout.settings.cross_validation, layout.settings.folds
+    if wanted == "none":
+        return None
+    if wanted == "trial":
+        if len(targets) < 2 or len({frozenset(target.moments_nm) for target in targets}) > 1:
+            raise InputError(
+                f'{where}: cross_validation = "trial" needs two or more calibration trials with the same moments. Use "stride".'
+            )
+        return Folds("trial", [[np.full(len(t.samples), t is out) for t in targets] for out in targets])
+    blocks = [np.unique(target.blocks) for target in targets]
+    count = min(most, sum(map(len, blocks)))
+    if count < 3 and wanted == "auto" or count < 2:
+        if wanted == "stride":
+            raise InputError(
+                f'{where}: cross_validation = "stride" needs two or more strides. Record more, or use "none".'
+            )
+        return None
+    # Each trial gives a share to every fold. One with too few strides starts where the last left off.
+    fold_of, shift = [], 0
+    for target, own in zip(targets, blocks, strict=True):
+        rank = np.searchsorted(own, target.blocks)
+        fold_of.append((rank * count // len(own) if len(own) >= count else rank + shift) % count)
+        shift += len(own) if len(own) < count else 0
+    by_stride = all(len(trial.strides) >= 1 for trial in trials)
+    return Folds("stride" if by_stride else "time", [[fold == k for fold in fold_of] for k in range(count)])
+
+
+def model_columns(problem: Problem, values: Values, targets: Sequence[Target]) -> Columns:
+    parts: list[Columns] = []
+    for target in targets:
+        response, at = problem.respond(values, target), target.samples
+        parts.append(
+            {
+                j: {
+                    "measured": measured_nm,
+                    CALIBRATED: response.moments_nm[j],
+                    "effort": effort_nm(target.inputs.arms_m[j].T[at], response.force_n.T[at]),
+                }
+                for j, measured_nm in target.moments_nm.items()
+            }
+        )
+    return _joined(parts)
+
+
+def _joined(parts: Sequence[Columns]) -> Columns:
+    out: Columns = {}
+    for j in sorted({j for part in parts for j in part}):
+        having = [part[j] for part in parts if j in part]
+        out[j] = {name: np.concatenate([columns[name] for columns in having]) for name in having[0]}
+    return out
+
+
+def run_fold(layout: Layout, targets: Sequence[Target], held: Sequence[np.ndarray]) -> Columns:
+    """Refit from the priors, so that nothing learned from the held-out samples survives."""
+    problem = Problem(layout, [target.only(~out) for target, out in zip(targets, held, strict=True)])
+    tests = [target.only(out) for target, out in zip(targets, held, strict=True) if out.any()]
+    columns = model_columns(problem, minimise(problem).point.values, tests)
+    generic = model_columns(problem, layout.values(np.zeros(len(layout.low))), tests)
+    trained = {
+        j: own for j, own in columns.items() if any(j in target.moments_nm for target in problem.targets)
+    }
+    for j, own in trained.items():
+        regression = LaggedRegression.fit(problem.targets, j)
+        own[UNCALIBRATED] = generic[j][CALIBRATED]
+        own[REGRESSION] = np.concatenate(
+            [regression(t.inputs, t.samples) for t in tests if j in t.moments_nm]
+        )
+    return trained
+
+
+def summarise(folds: Folds, results: Sequence[Columns]) -> tuple[CrossValidation, Columns]:
+    columns = _joined(results)
+    r2, error = (
+        {
+            method: {JOINTS[j]: score(own["measured"], own[method]) for j, own in columns.items()}
+            for method in (CALIBRATED, UNCALIBRATED, REGRESSION)
+        }
+        for score in (r_squared, rmse)
+    )
+    return CrossValidation(by=folds.by, folds=len(results), r2=r2, rmse_nm=error), columns
+
+
+def error_model(columns: dict[str, Array], held_out: bool) -> ErrorModel:
+    """A straight line through the errors' size against effort, widened until it holds 90% of them."""
+    size_nm, effort = np.abs(columns[CALIBRATED] - columns["measured"]), columns["effort"]
+    centred = effort - effort.mean()
+    slope = float(centred @ size_nm / max(centred @ centred, 1e-12))
+    # Not falling, and not closing on zero at rest.
+    slope = float(np.clip(slope, 0.0, 0.8 * size_nm.mean() / max(effort.mean(), 1e-12)))
+    floor_nm = max(size_nm.mean() - slope * effort.mean(), 1e-9)
+    widen = np.quantile(size_nm / (floor_nm + slope * effort), COVERAGE)
+    return ErrorModel(floor_nm=widen * floor_nm, slope=widen * slope, held_out=held_out)

@@ -1,0 +1,267 @@
+"""Which numbers are fitted, and how a vector of them becomes a subject.
+
+A *slot* is one physical parameter of one muscle or joint. Each free slot follows one entry of the fitted
+vector x, which is zero at the prior's centre; slots that are shared follow the same entry.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from myoloop.calibration.priors import JOINT_PARAMETERS, PRIORS, SYNERGY_WEIGHT
+from myoloop.calibration.settings import CalibrationSettings, ParameterRule
+from myoloop.errors import InputError
+from myoloop.models.study_anatomy import named_muscles
+from myoloop.models.subject import PassiveJoint, Subject, mixing_matrix, passive_matrix
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.muscle import LIMITS, Records, pack
+from myoloop.muscle_models.sensitivity import LANES
+from myoloop.recordings import JOINTS
+
+
+@dataclass
+class Slot:
+    parameter: str
+    owner: str
+    #: The muscle's or the joint's place.
+    index: int
+    #: For a muscle, its sensitivity lane; for a joint, the column of its passive matrix.
+    lane: int
+    centre: float
+    bounds: tuple[float, float]
+    #: In physical units, at the centre.
+    own_sd: float
+    common_sd: float
+    free: bool
+    #: Slots with the same group share one number.
+    group: object = None
+
+    @property
+    def of_joint(self) -> bool:
+        return self.parameter in JOINT_PARAMETERS
+
+    @property
+    def logarithmic(self) -> bool:
+        return PRIORS[self.parameter].scale == "log"
+
+    @property
+    def unit(self) -> float:
+        """The change in value, at the centre, for a unit change in x."""
+        return self.centre if PRIORS[self.parameter].scale in ("log", "relative") else 1.0
+
+    def to_x(self, value: float) -> float:
+        return float(np.log(value / self.centre)) if self.logarithmic else (value - self.centre) / self.unit
+
+    def from_x(self, x: float) -> float:
+        return self.centre * float(np.exp(x)) if self.logarithmic else self.centre + self.unit * x
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """The model at one x."""
+
+    muscles: Records
+    gains: Array
+    #: (muscles, channels), before the gains.
+    mixing: Array
+    passive: Array
+    #: d value / d x, for each free slot.
+    slopes: Array
+
+
+class Layout:
+    """`synergies` is (synergies, channels). `joints` are those with moments; other muscles stay as they are."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        settings: CalibrationSettings,
+        synergies: Array,
+        joints: Sequence[str],
+        where: str,
+    ) -> None:
+        self.subject, self.settings, self.synergies = subject, settings, synergies
+        self.muscles, self.tables = pack(subject.muscles, elastic=subject.tendon == "elastic")
+        ungained = {name: drive.model_copy(update={"gain": 1.0}) for name, drive in subject.drives.items()}
+        self._mixing = mixing_matrix(subject.model_copy(update={"drives": ungained}))
+        self._passive = passive_matrix(subject)
+
+        every = _default_slots(subject, settings, len(synergies), joints)
+        for number, rule in enumerate(settings.parameter):
+            _apply(rule, every, subject, f"{where}, calibration.parameter[{number + 1}]")
+        self.slots = [slot for slot in every if slot.free]
+        if not self.slots:
+            raise InputError(f"{where}: [calibration] leaves no parameter free. Name some in `free`.")
+        self._free = np.array([slot.free for slot in every])
+        self._centres = np.array([slot.centre for slot in every])
+        self._units = np.array([slot.unit for slot in self.slots])
+        self._logarithmic = np.array([slot.logarithmic for slot in self.slots])
+        self._places = {
+            name: np.array(
+                [(k, slot.index, slot.lane) for k, slot in enumerate(every) if slot.parameter == name]
+            ).T
+            for name in dict.fromkeys(slot.parameter for slot in every)
+        }
+
+        keys = [id(slot) if slot.group is None else slot.group for slot in self.slots]
+        order = {key: k for k, key in enumerate(dict.fromkeys(keys))}
+        #: The entry of x that each free slot follows, and the slots that follow each entry.
+        self.entry = np.array([order[key] for key in keys])
+        self.members = [
+            [self.slots[k] for k in np.flatnonzero(self.entry == entry)] for entry in range(len(order))
+        ]
+        self.low = np.array([max(slot.to_x(slot.bounds[0]) for slot in group) for group in self.members])
+        self.high = np.array([min(slot.to_x(slot.bounds[1]) for slot in group) for group in self.members])
+        for group in (self.members[k] for k in np.flatnonzero(self.low >= self.high)):
+            raise InputError(
+                f"{where}: the muscles that share {group[0].parameter} have no value within all their bounds. Widen them."
+            )
+        own, common = (
+            np.array([getattr(group[0], sd) / group[0].unit for group in self.members])
+            for sd in ("own_sd", "common_sd")
+        )
+        kinds = np.array([group[0].parameter for group in self.members])
+        self.prior_covariance = np.diag(own**2) + np.outer(common, common) * (kinds[:, None] == kinds)
+        self.prior_precision = np.linalg.inv(self.prior_covariance)
+
+    def prior_draws(self, count: int, random: np.random.Generator) -> Array:
+        """(count, entries of x), not yet held within the bounds."""
+        return random.standard_normal((count, len(self.low))) @ np.linalg.cholesky(self.prior_covariance).T
+
+    def values(self, x: Array) -> Values:
+        moved, every = x[self.entry], self._centres.copy()
+        growth = np.exp(np.where(self._logarithmic, moved, 0.0))
+        every[self._free] = np.where(
+            self._logarithmic, self._units * growth, every[self._free] + self._units * moved
+        )
+        muscles, gains = self.muscles.copy(), np.ones(len(self.muscles))
+        passive, weights = self._passive.copy(), np.zeros((len(self.muscles), len(self.synergies)))
+        for name, (at, owners, lanes) in self._places.items():
+            if name in JOINT_PARAMETERS:
+                passive[owners, lanes] = every[at]
+            elif name == "synergy_weight":
+                weights[owners, lanes - len(LANES) - 1] = every[at]
+            else:
+                (gains if name == "emg_gain" else muscles[name])[owners] = every[at]
+        # Rounding can carry a value that sits on a bound of zero just below it.
+        for name in ("delay_s", "tonic_excitation"):
+            muscles[name] = np.maximum(muscles[name], 0.0)
+        passive[:, 1:] = np.maximum(passive[:, 1:], 0.0)
+        return Values(
+            muscles,
+            gains,
+            self._mixing + np.maximum(weights, 0.0) @ self.synergies,
+            passive,
+            self._units * growth,
+        )
+
+    def subject_at(self, x: Array) -> Subject:
+        values, old = self.values(x), self.subject
+        muscles = tuple(
+            replace(muscle, **{name: float(record[name]) for name in LANES})
+            for muscle, record in zip(old.muscles, values.muscles, strict=True)
+        )
+        drives = {}
+        for name, gain, row in zip(
+            old.muscle_names, values.gains.tolist(), values.mixing.tolist(), strict=True
+        ):
+            weights = {
+                channel: weight for channel, weight in zip(old.channels, row, strict=True) if weight > 0
+            }
+            drives[name] = old.drives[name].model_copy(update={"gain": gain, "weights": weights})
+        passive = {
+            joint: PassiveJoint(
+                **dict(zip(JOINT_PARAMETERS, values.passive[JOINTS.index(joint)].tolist(), strict=True))
+            )
+            for joint in old.joints
+        }
+        return old.model_copy(update={"muscles": muscles, "drives": drives, "passive": passive})
+
+
+def _default_slots(
+    subject: Subject, settings: CalibrationSettings, n_synergies: int, joints: Sequence[str]
+) -> list[Slot]:
+    def slot(parameter: str, owner: str, index: int, lane: int, centre: float, active: bool = True) -> Slot:
+        prior = PRIORS[parameter]
+        unit = {"linear": 1.0, "per kg": subject.mass_kg}.get(prior.scale, centre)
+        low, high = (
+            centre * bound if prior.scale == "log" else centre + unit * bound for bound in prior.bounds
+        )
+        least, most = LIMITS.get(parameter, (-np.inf, np.inf))
+        wanted = prior.free if settings.free is None else parameter in settings.free
+        free = wanted and active and unit > 0
+        return Slot(
+            parameter,
+            owner,
+            index,
+            lane,
+            centre,
+            (max(low, least), min(high, most)),
+            unit * prior.own_sd,
+            unit * prior.common_sd,
+            free,
+        )
+
+    slots = []
+    for m, muscle in enumerate(subject.muscles):
+        drive = subject.drives[muscle.name]
+        seen = bool(set(joints) & set(subject.geometry.paths[muscle.name].coordinates))
+        for lane, name in enumerate(LANES):
+            matters = seen and (name != "tendon_compliance" or subject.tendon == "elastic")
+            slots.append(slot(name, muscle.name, m, lane, getattr(muscle, name), matters))
+        slots.append(slot("emg_gain", muscle.name, m, len(LANES), drive.gain, seen and bool(drive.weights)))
+        for k in range(n_synergies if drive.source == "synergy mix" else 0):
+            slots.append(
+                slot("synergy_weight", f"{muscle.name}[{k + 1}]", m, len(LANES) + 1 + k, SYNERGY_WEIGHT, seen)
+            )
+    passive = passive_matrix(subject)
+    for j in map(JOINTS.index, joints):
+        slots += [
+            slot(name, JOINTS[j], j, k, float(passive[j, k])) for k, name in enumerate(JOINT_PARAMETERS)
+        ]
+    return slots
+
+
+def _apply(rule: ParameterRule, slots: Sequence[Slot], subject: Subject, where: str) -> None:
+    chosen = [slot for slot in slots if slot.parameter == rule.name]
+    if rule.of and rule.name in JOINT_PARAMETERS:
+        if unknown := set(rule.of) - {slot.owner for slot in chosen}:
+            raise InputError(
+                f"{where}: {rule.name} belongs to a calibrated joint, and {min(unknown)!r} is none. Correct `of`."
+            )
+        chosen = [slot for slot in chosen if slot.owner in rule.of]
+    elif rule.of:
+        names = {name for label in rule.of for name in named_muscles(label, subject.muscle_names, where)}
+        chosen = [slot for slot in chosen if subject.muscle_names[slot.index] in names]
+    if not chosen:
+        raise InputError(f"{where}: nothing here has a {rule.name}. Remove the rule.")
+    least, most = LIMITS.get(rule.name, (-np.inf if rule.name == "offset_nm" else 0.0, np.inf))
+    for slot in chosen:
+        slot.free = slot.free if rule.free is None else rule.free
+        given = [*(rule.bounds or ()), *(() if rule.prior is None else (rule.prior,))]
+        if any(
+            not least <= value <= most or (value <= 0 and slot.logarithmic and slot.free) for value in given
+        ):
+            above = "above 0 and " * (slot.logarithmic and least <= 0)
+            raise InputError(
+                f"{where}: {rule.name} must be {above}from {least:g} to {most:g}. Give it in its own unit."
+            )
+        slot.bounds = rule.bounds or slot.bounds
+        centre = float(np.clip(slot.centre, *slot.bounds)) if rule.prior is None else rule.prior
+        if slot.free and not slot.bounds[0] <= centre <= slot.bounds[1]:
+            raise InputError(
+                f"{where}: the prior {centre:g} is outside the bounds of {slot.owner}'s {rule.name}, "
+                f"{slot.bounds[0]:.4g} to {slot.bounds[1]:.4g}. Give bounds too."
+            )
+        if slot.free and slot.logarithmic and centre <= 0:
+            raise InputError(
+                f"{where}: {slot.owner}'s {rule.name} is zero, and cannot be scaled. Give a prior and bounds."
+            )
+        growth = centre / slot.centre if slot.logarithmic and slot.centre else 1.0
+        slot.own_sd, slot.common_sd = (
+            (rule.sd, 0.0) if rule.sd else (slot.own_sd * growth, slot.common_sd * growth)
+        )
+        slot.centre = centre
+        if rule.shared:
+            slot.group = (id(rule), slot.lane)

@@ -1,0 +1,32 @@
+"""Run independent fits on every core. The kernels release the interpreter's lock, so threads serve."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """On matrices this small more threads are slower, and their number would change the last digits."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+def run_all(jobs: Sequence[Callable[[], Any]], on_done: Callable[[float], None]) -> list[Any]:
+    """The results come in order, and do not depend on the number of cores."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool, results = ThreadPoolExecutor(min(cores, 8)), []
+    try:
+        for future in [pool.submit(job) for job in jobs]:
+            results.append(future.result())
+            on_done(len(results) / len(jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results

@@ -1,0 +1,73 @@
+"""The study's [calibration] table."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from myoloop.models.anatomy import Part
+
+ParameterName = Literal[
+    "strength",
+    "emg_gain",
+    "optimal_length_m",
+    "slack_length_m",
+    "tendon_compliance",
+    "passive_scale",
+    "max_velocity_per_s",
+    "delay_s",
+    "activation_s",
+    "deactivation_s",
+    "nonlinearity",
+    "tonic_excitation",
+    "synergy_weight",
+    "offset_nm",
+    "stiffness_nm_rad",
+    "damping_nm_s_rad",
+]
+
+
+class ParameterRule(Part):
+    """A change to one kind of parameter. Numbers are in the parameter's own unit; later rules win."""
+
+    name: ParameterName
+    #: Muscles, groups of muscles or joints. Empty means all.
+    of: tuple[str, ...] = ()
+    free: bool | None = None
+    #: The centre of the prior, and the value of a parameter that is not free.
+    prior: float | None = None
+    sd: PositiveFloat | None = None
+    bounds: tuple[float, float] | None = None
+    #: One number moves them all: the same value, or for lengths the same change in proportion.
+    shared: bool = False
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.bounds and self.bounds[0] >= self.bounds[1]:
+            raise ValueError(
+                "bounds should go from the smaller number to the larger; to fix a value, set free = false"
+            )
+        if self.bounds and self.prior is not None and not self.bounds[0] <= self.prior <= self.bounds[1]:
+            raise ValueError("the prior should lie within the bounds")
+        return self
+
+
+class CalibrationSettings(Part):
+    #: The kinds of parameter to fit. None takes the defaults.
+    free: tuple[ParameterName, ...] | None = None
+    parameter: tuple[ParameterRule, ...] = ()
+    #: Fibre length over optimal length, outside which the fit is penalised.
+    fibre_range: tuple[PositiveFloat, PositiveFloat] = (0.45, 1.4)
+    #: Passive force over maximum force, above which the fit is penalised.
+    passive_limit: PositiveFloat = 0.2
+    starts: int = Field(3, ge=1, le=100)
+    seed: int = Field(0, ge=0)
+    #: Intervals, verdicts and prediction bands.
+    uncertainty: bool = True
+    cross_validation: Literal["auto", "stride", "trial", "none"] = "auto"
+    folds: int = Field(4, ge=2, le=50)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.fibre_range[0] >= self.fibre_range[1]:
+            raise ValueError("fibre_range should go from the smaller number to the larger")
+        return self

@@ -1,0 +1,43 @@
+"""Choose the samples of each trial that a calibration fits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoloop.calibration.problem import Target
+from myoloop.models.inputs import trial_inputs
+from myoloop.models.subject import Subject, packed_paths
+from myoloop.recordings import JOINTS, Trial
+
+#: The muscles are stepped at least this often, and the moments, which are low-passed, compared this often.
+_MODEL_HZ, _COMPARE_HZ = 99.0, 33.0
+_BLOCK_S = 1.0
+
+
+def blocks_of(trial: Trial) -> NDArray[np.int64]:
+    """Number each sample's stride from zero. Without strides, seconds stand in for them."""
+    samples = np.arange(len(trial.time_s))
+    if len(trial.strides) < 2:
+        return (samples * trial.step_s / _BLOCK_S).astype(np.int64)
+    return np.searchsorted([stride.start for stride in trial.strides[1:]], samples, side="right")
+
+
+def make_targets(subject: Subject, trials: Sequence[Trial]) -> list[Target]:
+    """Gaps and outlier strides are left out, though the muscles still run through them."""
+    paths, targets, first_block = packed_paths(subject), [], 0
+    for trial in trials:
+        every = max(1, int(1 / (trial.step_s * _MODEL_HZ)))
+        inputs = trial_inputs(subject, trial, every=every, paths=paths)
+        skip = max(1, int(1 / (inputs.step_s * _COMPARE_HZ)))
+        # The first samples still feel the start from rest.
+        rows = np.arange(2 * every, len(trial.time_s), every * skip)
+        rows = rows[trial.clean[rows]]
+        moments_nm = {
+            JOINTS.index(j): trial.moments_nm[j][rows] for j in subject.joints if j in trial.moments_nm
+        }
+        blocks = blocks_of(trial) + first_block
+        samples = (inputs.lead + rows // every).astype(np.uint64)
+        targets.append(Target(inputs, samples, inputs.step_s * skip, moments_nm, blocks[rows]))
+        first_block = int(blocks[-1]) + 1
+    return targets
