@@ -1,5 +1,6 @@
 """What the commands that read one lab file share."""
 
+import sys
 from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
@@ -31,8 +32,10 @@ Time = Annotated[TimeUnit | None, typer.Option("--time-unit", help="The unit of 
 
 
 def printable(text: str) -> str:
-    """A name from a file, without the control characters that would drive a terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)
+    """A name from a file, without characters that would drive a terminal or that it cannot show."""
+    encoding = sys.stdout.encoding or "utf-8"
+    shown = "".join(character if character.isprintable() else "?" for character in text)
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def show_notes(notes: Iterable[Any]) -> None:

@@ -47,7 +47,7 @@ def header_number(cell: str) -> float:
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """Return the trimmed cells of a line. The delimiter None is any run of blanks."""
-    line = line.rstrip("\n\0\x1a")
+    line = line.rstrip("\n\x1a").replace("\0", "")
     if '"' in line:
         try:
             text = line if delimiter else line.strip()
@@ -90,6 +90,8 @@ class Sheet:
     def delimiter(self) -> str | None:
         """The separator that uncovers the most numbers."""
         sample = [line[:200] for line in self.head if line.strip(" \t,;\n")][-6:]
+        if sample and "\t" in sample[-1].strip() and not any(map(is_text, split(sample[-1], "\t"))):
+            return "\t"  # though blanks might find more, by cutting "1 234,5" in two
         options = ("\t", ";", ",", "|", None)
         return max(options, key=lambda d: sum(sum(map(is_number, split(line, d))) for line in sample))
 

@@ -60,11 +60,10 @@ def encoding_of(start: bytes, source: str) -> str:
     elif start[0:400:2].count(0) > 0.4 * len(start[:400]):
         encoding = "utf-16-be"
     else:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(start)
-            encoding = "utf-8-sig"
-        except UnicodeDecodeError:
-            encoding = "cp1252"
+        # By majority, since one stray byte does not make a file any less UTF-8.
+        text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+        foreign = len(text) - len(text.encode("ascii", "ignore"))
+        encoding = "cp1252" if 2 * text.count("\ufffd") > foreign else "utf-8-sig"
     text = start[:2048].decode(encoding, "replace").rstrip("\0\x1a")
     if not text or sum(map(text.count, map(chr, (*range(9), *range(14, 26))))) > len(text) // 100:
         raise InputError(f"{source}: this is binary data, not text. Export it again in a supported format.")

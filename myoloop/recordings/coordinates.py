@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from myoloop.recordings._words import SIDES, without_owner, words
 from myoloop.recordings.series import Side
+from myoloop.recordings.units import meaning
 
 #: Our coordinates, and what OpenSim's gait models call them.
 COORDINATES = {
@@ -155,9 +156,13 @@ def _in_words(name: str) -> ColumnMeaning | None:
 
 
 @lru_cache(maxsize=4096)
-def is_bare_goniometer(name: str) -> bool:
+def is_bare_goniometer(name: str, unit: str = "") -> bool:
     """Whether a name says flexion but no joint, as Biometrics' knee goniometers are often labelled."""
-    return "".join(words(name)) in ("fx", "flexoextension", "flexionextension", "flexext")
+    letters = "".join(words(name))
+    # Without a unit of angle, "Fx" is a force.
+    return letters in ("flexoextension", "flexionextension", "flexext") or (
+        letters == "fx" and meaning(unit)[0] == "angle"
+    )
 
 
 _FORCE = re.compile(r"(?:ground(?:reaction)?forces?|grf|forceplate|forces?|fp|plate|f)+v?([xyz])|vgrf|grfv?")

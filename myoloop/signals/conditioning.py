@@ -49,7 +49,15 @@ def channels_of(
 
 
 def common_span(channels: Sequence[Channel]) -> tuple[float, float]:
-    return max(float(c.time_s[0]) for c in channels), min(float(c.time_s[-1]) for c in channels)
+    """When every channel's clock runs, less any ends at which none has a value."""
+    starts, stops = [], []
+    for channel in channels:
+        present = ~np.isnan(channel.values) if np.isnan(channel.values[[0, -1]]).any() else np.ones(1, bool)
+        if present.any():
+            starts.append(channel.time_s[present.argmax()])
+            stops.append(channel.time_s[-1 - present[::-1].argmax()])
+    first = max(*(channel.time_s[0] for channel in channels), min(starts, default=-np.inf))
+    return float(first), float(min(*(channel.time_s[-1] for channel in channels), max(stops, default=np.inf)))
 
 
 def detect_kind(channels: Sequence[Channel], where: str, notes: list[Note]) -> Kind:

@@ -100,7 +100,7 @@ def _find(
                 f'Choose one in the study: [columns.{coordinate}] {quantity} = "{rivals[0][0]}".'
             )
         found[coordinate] = rivals[0]
-    bare = [name for name in source.recording.names if is_bare_goniometer(name)]
+    bare = [name for name, unit in source.recording.units.items() if is_bare_goniometer(name, unit)]
     if quantity == "angle" and not found and len(bare) == 1:
         found["knee"] = bare[0], ColumnMeaning("knee", None, "angle")
         text = (

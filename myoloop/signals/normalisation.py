@@ -27,6 +27,7 @@ from myoloop.signals.timeline import Timeline
 
 # Envelopes normalised to a maximal contraction peak in this range, at least in one muscle.
 _NORMALISED_PEAK = (0.01, 3.0)
+_SHARED_KEYS = {"band_hz", "envelope", "lowpass_hz", "rms_window_s", "causal", "remove_resting_level"}
 Muscles = frozenset[str]
 
 
@@ -89,10 +90,7 @@ def learn(sources: Sources, trials: Sequence[TrialEmg]) -> EmgProcessing:
     if kind == "raw" and spec.mains_hz != "none":
         signals = [(channel.values, channel.rate_hz) for trial in trials for channel in trial.inside]
         notches = quality.mains_lines(signals, None if spec.mains_hz == "auto" else spec.mains_hz)
-    chosen = spec.model_dump(
-        include={"band_hz", "envelope", "lowpass_hz", "rms_window_s", "causal", "remove_resting_level"}
-    )
-    filters = EmgProcessing(kind=kind, notches_hz=notches, **chosen)
+    filters = EmgProcessing(kind=kind, notches_hz=notches, **spec.model_dump(include=_SHARED_KEYS))
 
     first: dict[Muscles, tuple[Channel, tuple[str, ...]]] = {}
     peaks: dict[Muscles, float] = {}
@@ -247,7 +245,11 @@ def apply(trial: TrialEmg, processing: EmgProcessing, spec: EmgSpec) -> Conditio
     _check_scale(values[envelopes.lead :], list(muscles), trial, processing)
     if processing.kind == "raw" and spec.mains_hz != "none" and not processing.notches_hz:
         _check_hum(trial)
-    notes.append(Note("info", f"EMG: {processing.describe()}. The study's [emg] table changes this."))
+    notes.append(Note("info", f"EMG: {processing.describe()}. [emg] in the study sets this at calibration."))
+    stated = spec.model_dump(include=_SHARED_KEYS & spec.model_fields_set)
+    if ignored := [key for key, value in stated.items() if getattr(processing, key) != value]:
+        text = f"EMG is processed as at calibration, not as [emg] now sets {', '.join(ignored)}."
+        notes.append(Note("warning", f"{text} Calibrate again for that to apply."))
     return Conditioned(values, envelopes.lead, envelopes.valid, ChannelMap(muscles, unused))
 
 

@@ -106,7 +106,7 @@ def _role(name: str, unit: str) -> str:
     if what := describe_column(name):
         quantity = "moment" if meaning(unit)[0].startswith("moment") else what.quantity or "angle"
         return " ".join(filter(None, (what.side, what.coordinate.replace("_", " "), quantity)))
-    if is_bare_goniometer(name):
+    if is_bare_goniometer(name, unit):
         return "knee angle"
     if (force := describe_force(name)) and meaning(unit)[0] != "voltage":
         return " ".join(filter(None, (force[1], "ground force")))

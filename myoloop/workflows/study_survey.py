@@ -114,7 +114,7 @@ def _describe(path: Path, recording: Recording) -> FoundFile:
             is_moment = what.quantity == "moment" or meaning(unit)[0].startswith("moment")
             roles.add("moments" if is_moment else "angles")
             sides |= {what.side} if what.side else set()
-        elif is_bare_goniometer(name):
+        elif is_bare_goniometer(name, unit):
             roles.add("angles")
         elif describe_force(name) and meaning(unit)[0] != "voltage":
             roles.add("ground")

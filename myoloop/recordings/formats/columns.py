@@ -16,7 +16,9 @@ from myoloop.recordings.units import meaning
 _TIME = re.compile(
     r"(elapsed)?(t|time|times|timestamps?|tiempo|temps|tempo|zeit|seconds|secs?)(in)?(s|sec|seconds|ms|msec|us)?"
 )
-_FRAME = re.compile(r"(frames?|samples?|muestra|[eé]chantillon|index|item)(no|nr|num|number|index|idx|id)?")
+_FRAME = re.compile(
+    r"(frames?|subframe|samples?|muestra|[eé]chantillon|index|item)(no|nr|num|number|index|idx|id)?"
+)
 _RATE = re.compile(
     r"(?:sampl\w*|frame|data|analog|precise)?[ _]?(?:rate|freq\w*|frecuencia|fréquence|\bfs)"
     r"(?:[ _]?[(\[]?(k?hz)[)\]]?)?[\s:=,;\"]+(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(k?hz)?",
@@ -68,6 +70,11 @@ def stated_rate(lines: Iterable[str]) -> float | None:
     return None
 
 
+def sample_numbers(frames: Array, subframes: Array) -> Array:
+    """Count samples from 0, given frames that count from 1 and the samples within each."""
+    return (frames - 1) * (subframes.max() + 1) + subframes
+
+
 def checked_rate(source: str, rate_hz: float | None) -> float:
     if rate_hz is None or not (math.isfinite(rate_hz) and 1e-3 < rate_hz < 1e7):
         raise InputError(
@@ -100,6 +107,9 @@ def timed_series(
                 f"{source}: data row {np.isfinite(stamps).argmin() + 1} has no value in {name!r}. "
                 "Fill it in, or delete the row."
             )
+        within = [i for i in clocks if _letters(names[i]) == "subframe"]
+        if within and not is_time(name):
+            stamps = sample_numbers(stamps, np.nan_to_num(table[:, within[0]])) + 1
         unit = units[clocks[0]] or _time_unit(source, name, stamps, request.time_unit, rate_hz, notes)
         time = _seconds(source, name, stamps, unit, rate_hz)
     channels = [i for i in range(len(names)) if i not in clocks]

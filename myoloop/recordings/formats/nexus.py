@@ -9,7 +9,7 @@ import numpy as np
 from myoloop.recordings._sheet import Sheet, header_number, is_number
 from myoloop.recordings._words import SIDES
 from myoloop.recordings.coordinates import describe_force
-from myoloop.recordings.formats.columns import Request, checked_rate
+from myoloop.recordings.formats.columns import Request, checked_rate, sample_numbers
 from myoloop.recordings.series import Event, Recording, TimeSeries, unique_names
 
 _TITLE = re.compile(
@@ -31,7 +31,7 @@ def read(sheet: Sheet, request: Request) -> Recording:
             sections.append((title[1].lower(), index, []))
         elif (
             sections
-            and (len(sections[-1][2]) < 5 or sections[-1][0] == "events")
+            and (len(sections[-1][2]) < 10 or sections[-1][0] == "events")
             and (cells := sheet.cells(line))
         ):
             sections[-1][2].append((index, cells))
@@ -60,22 +60,22 @@ def _events(rows: Rows) -> list[Event]:
 def _section(
     sheet: Sheet, start: int, rows: Rows, stop: int | None, taken: list[str], request: Request
 ) -> list[TimeSeries]:
-    place = next((i for i, (_, cells) in enumerate(rows[:3]) if cells[0].lower() == "frame"), 0)
+    place = next((i for i, (_, cells) in enumerate(rows[:-1]) if cells[0].lower() == "frame"), 0)
     if not place or len(rows[place][1]) < 3:
         raise sheet.refuse(
             start, "this section lacks its rate or its row that begins Frame. Export the file again."
         )
-    rate_hz = checked_rate(sheet.source, header_number(rows[0][1][0]) or request.rate_hz)
+    rates = [header_number(cells[0]) for _, cells in rows[:place] if is_number(cells[0])]
+    rate_hz = checked_rate(sheet.source, rates[0] if rates else request.rate_hz)
     labels, below = rows[place][1], rows[place + 1 :]
     units = [] if is_number(below[0][1][0]) else below.pop(0)[1]
     if not below:
         return []
-    names = _names(rows[1][1] if place == 2 else [], labels)
+    names = _names([] if rows[place - 1][1][0] else rows[place - 1][1], labels)
     table = sheet.numbers(below[0][0], names, stop=stop, ragged=True)
-    frames, subframes = table[:, 0], table[:, 1]
     if not np.isfinite(table[:, :2]).all():
         raise sheet.refuse(start, "a row of this section has no frame number. Correct or delete the row.")
-    time = ((frames - 1) * (subframes.max() + 1) + subframes) / rate_hz
+    time = sample_numbers(table[:, 0], table[:, 1]) / rate_hz
     names = unique_names([*taken, *names[2:]])[len(taken) :]
     return [TimeSeries(time, names, table[:, 2:], (units + [""] * len(labels))[2 : len(labels)])]
 

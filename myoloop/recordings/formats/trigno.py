@@ -34,9 +34,8 @@ def matches(sheet: Sheet) -> bool:
 
 def read(sheet: Sheet, request: Request) -> Recording:
     rows = list(sheet.rows())
-    data = next(
-        (i for i, (_, cells) in enumerate(rows) if is_number(cells[0]) and not is_text(cells[:2][-1])), 0
-    )
+    numeric = (sum(map(is_number, cells)) > sum(map(is_text, cells)) for _, cells in rows)
+    data = next((i for i, is_data in enumerate(numeric) if is_data), 0)
     named = [i for i in range(data) if any(map(_TIME.fullmatch, rows[i][1]))]
     named = named or [i + 1 for i in range(data - 1) if rows[i][1][0].lower().startswith("sensor mode")]
     if not named:
@@ -87,8 +86,7 @@ def _channels(sheet: Sheet, header: list[list[str]], place: int) -> list[_Channe
         if _TIME.fullmatch(label):
             clock = column
         elif label:
-            name, unit = re.subn(r" \(G\)$", "", label)[0], "g" * label.endswith(" (G)")
-            name, unit = (name, unit) if unit else split_unit(label)
+            name, unit = split_unit(label.replace(" (G)", " (g)"))
             rate_hz, points = header_number(cell(rates, column)[:-2]), None
             if found := stated.get(label.lower()):
                 rate_hz, points, unit = header_number(found[2]), int(found[3][:12]), found[4] or unit
