@@ -14,7 +14,6 @@ from myoloop.calibration.parallel import one_blas_thread, run_all
 from myoloop.calibration.problem import Problem
 from myoloop.calibration.settings import CalibrationSettings
 from myoloop.calibration.summary import mean_stride, trial_use
-from myoloop.calibration.synergies import find_synergies
 from myoloop.calibration.targets import make_targets
 from myoloop.errors import CalibrationError
 from myoloop.models.coverage import seen_in
@@ -51,11 +50,9 @@ def set_up(study: Study, trials: Sequence[Trial], emg: EmgProcessing, progress: 
             raise CalibrationError(
                 f"{study.where}, trial {trial.name!r}: almost nothing in it can be fitted. Widen window_s, or remove the trial."
             )
-    mixed = any(drive.source == "synergy mix" for drive in subject.drives.values())
     envelopes = np.hstack([target.inputs.emg for target in targets])
-    synergies = find_synergies(envelopes) if mixed else np.empty((0, len(envelopes)))
     joints = [joint for j, joint in enumerate(JOINTS) if any(j in target.moments_nm for target in targets)]
-    return Problem(Layout(subject, settings, synergies, joints, study.where), targets)
+    return Problem(Layout(subject, settings, envelopes, joints, study.where), targets)
 
 
 def calibrate_trials(
@@ -86,13 +83,10 @@ def calibrate_trials(
         fitted = model_columns(problem, best.values, targets)
         r2 = {JOINTS[j]: r_squared(own["measured"], own[CALIBRATED]) for j, own in fitted.items()}
         checks.check_fit(study, problem, fits[0], generic, r2)
-        scores, held_out = cross_validation.summarise(folds, results[len(starts) :]) if folds else (None, {})
+        held_out = results[len(starts) :]
         spread = uncertainty.covariance(problem, best) if settings.uncertainty else None
         estimates = uncertainty.estimates(layout, best.x, spread)
-        errors = {
-            JOINTS[j]: cross_validation.error_model(held_out.get(j, own), j in held_out)
-            for j, own in fitted.items()
-        }
+        errors = {JOINTS[j]: cross_validation.error_model(j, held_out, fitted) for j in fitted}
         record = CalibrationRecord(
             joints=tuple(r2),
             trials=tuple(map(trial_use, trials)),
@@ -107,7 +101,7 @@ def calibrate_trials(
             else uncertainty.trade_offs(estimates, spread, layout.prior_covariance),
             starts=_agreement(problem, fits, fitted),
             errors=errors if settings.uncertainty else {},
-            cross_validation=scores,
+            cross_validation=cross_validation.summarise(folds, held_out) if folds else None,
         )
         doubts = checks.doubts(
             layout.subject, trials, record, fits[0], checks.emg_share(problem, fits[0], fitted)

@@ -127,15 +127,11 @@ def doubts(
             f"The EMG of {', '.join(subject.emg.silent_muscles)} was silent, so those muscles count as unmeasured."
         )
     for joint in record.joints:
-        drives = [
-            drive.source
-            for name, drive in subject.drives.items()
-            if joint in subject.geometry.paths[name].coordinates
-        ]
-        if "synergy mix" in drives:
+        crossing = [name for name, path in subject.geometry.paths.items() if joint in path.coordinates]
+        if blind := [name for name in crossing if not subject.drives[name].weights]:
             found.append(
-                f"{drives.count('synergy mix')} of the {len(drives)} {joint} muscles are fitted mixes of other muscles' EMG. "
-                "That holds for tasks like the calibrated ones only, and their forces are not measurements."
+                f"At the {joint}, no electrode is on {', '.join(blind)} or on a synergist. They are fitted mixes of other "
+                "muscles' EMG, which holds only for tasks like the calibrated ones; their forces are not measurements."
             )
         if record.fit_r2[joint] < _POOR_R2:
             found.append(

@@ -104,7 +104,7 @@ def run_fold(layout: Layout, targets: Sequence[Target], held: Sequence[np.ndarra
     return trained
 
 
-def summarise(folds: Folds, results: Sequence[Columns]) -> tuple[CrossValidation, Columns]:
+def summarise(folds: Folds, results: Sequence[Columns]) -> CrossValidation:
     columns = _joined(results)
     r2, error = (
         {
@@ -113,16 +113,21 @@ def summarise(folds: Folds, results: Sequence[Columns]) -> tuple[CrossValidation
         }
         for score in (r_squared, rmse)
     )
-    return CrossValidation(by=folds.by, folds=len(results), r2=r2, rmse_nm=error), columns
+    return CrossValidation(by=folds.by, folds=len(results), r2=r2, rmse_nm=error)
 
 
-def error_model(columns: dict[str, Array], held_out: bool) -> ErrorModel:
-    """A straight line through the errors' size against effort, widened until it holds 90% of them."""
-    size_nm, effort = np.abs(columns[CALIBRATED] - columns["measured"]), columns["effort"]
+def error_model(joint: int, held_out: Sequence[Columns], fitted: Columns) -> ErrorModel:
+    """A straight line through the errors' size against effort, widened until it holds 90% of them.
+
+    It must do so in the worst fold, because electrodes and gait drift, and later data are no easier.
+    """
+    folds = [fold[joint] for fold in held_out if joint in fold]
+    parts = [(np.abs(own[CALIBRATED] - own["measured"]), own["effort"]) for own in folds or [fitted[joint]]]
+    size_nm, effort = np.hstack(parts)
     centred = effort - effort.mean()
     slope = float(centred @ size_nm / max(centred @ centred, 1e-12))
     # Not falling, and not closing on zero at rest.
     slope = float(np.clip(slope, 0.0, 0.8 * size_nm.mean() / max(effort.mean(), 1e-12)))
     floor_nm = max(size_nm.mean() - slope * effort.mean(), 1e-9)
-    widen = np.quantile(size_nm / (floor_nm + slope * effort), COVERAGE)
-    return ErrorModel(floor_nm=widen * floor_nm, slope=widen * slope, held_out=held_out)
+    widen = max(np.quantile(size / (floor_nm + slope * own), COVERAGE) for size, own in parts)
+    return ErrorModel(floor_nm=widen * floor_nm, slope=widen * slope, held_out=bool(folds))

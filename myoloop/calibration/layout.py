@@ -11,6 +11,7 @@ import numpy as np
 
 from myoloop.calibration.priors import JOINT_PARAMETERS, PRIORS, SYNERGY_WEIGHT
 from myoloop.calibration.settings import CalibrationSettings, ParameterRule
+from myoloop.calibration.synergies import find_synergies
 from myoloop.errors import InputError
 from myoloop.models.study_anatomy import named_muscles
 from myoloop.models.subject import PassiveJoint, Subject, mixing_matrix, passive_matrix
@@ -18,6 +19,10 @@ from myoloop.muscle_models.curves import Array
 from myoloop.muscle_models.muscle import LIMITS, Records, pack
 from myoloop.muscle_models.sensitivity import LANES
 from myoloop.recordings import JOINTS
+
+PEAK_QUANTILE = 0.99
+#: The prior lets no muscle's excitation peak higher than this. It matters for peak-normalised EMG.
+_USUAL_PEAK = 0.6
 
 
 @dataclass
@@ -50,6 +55,10 @@ class Slot:
         """The change in value, at the centre, for a unit change in x."""
         return self.centre if PRIORS[self.parameter].scale in ("log", "relative") else 1.0
 
+    def move_centre(self, centre: float) -> None:
+        growth = centre / self.centre if self.logarithmic and self.centre else 1.0
+        self.centre, self.own_sd, self.common_sd = centre, self.own_sd * growth, self.common_sd * growth
+
     def to_x(self, value: float) -> float:
         return float(np.log(value / self.centre)) if self.logarithmic else (value - self.centre) / self.unit
 
@@ -71,23 +80,34 @@ class Values:
 
 
 class Layout:
-    """`synergies` is (synergies, channels). `joints` are those with moments; other muscles stay as they are."""
+    """`emg` is (channels, samples), of all the trials. `joints` are those with moments; other muscles stay as they are."""
 
     def __init__(
         self,
         subject: Subject,
         settings: CalibrationSettings,
-        synergies: Array,
+        emg: Array,
         joints: Sequence[str],
         where: str,
     ) -> None:
-        self.subject, self.settings, self.synergies = subject, settings, synergies
+        mixed = any(drive.source == "synergy mix" for drive in subject.drives.values())
+        self.subject, self.settings = subject, settings
+        self.synergies = find_synergies(emg) if mixed else np.empty((0, len(emg)))
         self.muscles, self.tables = pack(subject.muscles, elastic=subject.tendon == "elastic")
         ungained = {name: drive.model_copy(update={"gain": 1.0}) for name, drive in subject.drives.items()}
         self._mixing = mixing_matrix(subject.model_copy(update={"drives": ungained}))
         self._passive = passive_matrix(subject)
 
-        every = _default_slots(subject, settings, len(synergies), joints)
+        every = _default_slots(subject, settings, len(self.synergies), joints)
+        # A gain that drove a muscle into saturation would fit a flat top, and hide any weakness.
+        peaks = np.quantile(self._mixing @ emg, PEAK_QUANTILE, axis=1)
+        #: The peak excitation of the busiest muscle, at the priors' centre.
+        self.busiest_excitation = min(float(peaks.max()), _USUAL_PEAK)
+        for slot in every:
+            if slot.parameter == "emg_gain" and peaks[slot.index] > 0:
+                most = 1 / peaks[slot.index]
+                slot.move_centre(min(slot.centre, _USUAL_PEAK * most))
+                slot.bounds = (min(slot.bounds[0], 0.1 * slot.centre), min(slot.bounds[1], most))
         for number, rule in enumerate(settings.parameter):
             _apply(rule, every, subject, f"{where}, calibration.parameter[{number + 1}]")
         self.slots = [slot for slot in every if slot.free]
@@ -258,10 +278,8 @@ def _apply(rule: ParameterRule, slots: Sequence[Slot], subject: Subject, where: 
             raise InputError(
                 f"{where}: {slot.owner}'s {rule.name} is zero, and cannot be scaled. Give a prior and bounds."
             )
-        growth = centre / slot.centre if slot.logarithmic and slot.centre else 1.0
-        slot.own_sd, slot.common_sd = (
-            (rule.sd, 0.0) if rule.sd else (slot.own_sd * growth, slot.common_sd * growth)
-        )
-        slot.centre = centre
+        slot.move_centre(centre)
+        if rule.sd:
+            slot.own_sd, slot.common_sd = rule.sd, 0.0
         if rule.shared:
             slot.group = (id(rule), slot.lane)

@@ -23,22 +23,22 @@ class Prior:
 
 
 PRIORS = {
-    "strength": Prior("log", (0.25, 4.0), 0.2, 0.2),
-    "emg_gain": Prior("log", (0.03, 10.0), 0.5, 0.6),
-    "optimal_length_m": Prior("log", (0.6, 1.6), 0.1, 0.05),
+    "strength": Prior("log", (0.25, 4.0), 0.3, 0.2),
+    "emg_gain": Prior("log", (0.03, 5.0), 0.5, 0.4),
+    "optimal_length_m": Prior("log", (0.6, 1.6), 0.15, 0.05),
     "slack_length_m": Prior("relative", (-0.2, 0.2), 0.03, 0.01),
-    "tendon_compliance": Prior("log", (0.3, 4.0), 0.25, 0.25),
+    "tendon_compliance": Prior("log", (0.3, 5.0), 0.35, 0.25),
     "passive_scale": Prior("log", (0.05, 4.0), 0.4, 0.4),
-    "max_velocity_per_s": Prior("log", (0.4, 3.0), 0.2, 0.3),
-    "delay_s": Prior("linear", (-0.05, 0.1), 0.015, 0.03),
+    "max_velocity_per_s": Prior("log", (0.3, 4.0), 0.35, 0.3),
+    "delay_s": Prior("linear", (-0.05, 0.1), 0.02, 0.03),
     "activation_s": Prior("log", (0.25, 4.0), 0.3, 0.4),
     "deactivation_s": Prior("log", (0.25, 4.0), 0.3, 0.4),
     "nonlinearity": Prior("linear", (-2.0, 1.0), 0.6, 0.6),
     "tonic_excitation": Prior("linear", (-0.01, 0.09), 0.01, 0.01),
-    "synergy_weight": Prior("linear", (-0.1, 2.9), 0.3),
+    "synergy_weight": Prior("linear", (-0.1, 3.9), 0.8),
     "offset_nm": Prior("per kg", (-0.2, 0.2), 0.03),
     "stiffness_nm_rad": Prior("per kg", (0.0, 0.3), 0.03),
-    "damping_nm_s_rad": Prior("per kg", (0.0, 0.03), 0.005),
+    "damping_nm_s_rad": Prior("per kg", (0.0, 0.03), 0.005, free=False),
 }
 #: Generic values that the model does not supply.
 SYNERGY_WEIGHT = 0.1

@@ -20,8 +20,8 @@ from myoloop.muscle_models.response import contract
 from myoloop.muscle_models.sensitivity import force_sensitivities, moment_sensitivities
 from myoloop.recordings import JOINTS
 
-#: Errors this far apart in time count as independent.
-INDEPENDENT_S = 0.1
+#: Moments low-passed at 6 Hz hold twelve independent samples a second.
+INDEPENDENT_S = 1 / 12
 #: No fit counts as better than this, in N m/kg: inverse dynamics itself is not.
 _NOISE_FLOOR_NM_KG = 0.015
 
@@ -74,7 +74,7 @@ class Problem:
         subject = layout.subject
         self._elastic = subject.tendon == "elastic"
         self._floor = (_NOISE_FLOOR_NM_KG * subject.mass_kg) ** 2
-        self._plausibility = Plausibility(layout, [target.inputs.length_m for target in self.targets])
+        self._plausibility = Plausibility(layout, [target.inputs for target in self.targets])
         self._mixed = [subject.drives[name].source == "synergy mix" for name in subject.muscle_names]
 
         def slots_of(index: int, of_joint: bool) -> NDArray[np.int64]:

@@ -1,33 +1,38 @@
 """Muscle synergies of the measured channels, from which unmeasured muscles are mixed."""
 
-import warnings
-
 import numpy as np
 
 from myoloop.muscle_models.curves import Array
 
-_MOST, _EXPLAINED = 4, 0.95
+SYNERGIES = 4
+_SWEEPS, _SAMPLES = 60, 600
 
 
 def find_synergies(emg: Array) -> Array:
     """Return (synergies, channels): weights that read each synergy's signal off a sample of envelopes.
 
-    `emg` is (channels, samples). Four channels or fewer are their own synergies. More are factorised (NMF)
-    into the fewest that explain 95% of the peak-normalised signal, four at most.
+    `emg` is (channels, samples). Four channels or fewer are their own synergies. More are scaled to their
+    peaks and factorised (NMF) into four, the number usually found in gait.
     """
-    if len(emg) <= _MOST:
+    if len(emg) <= SYNERGIES:
         return np.eye(len(emg))
-    from sklearn.decomposition import NMF
-    from sklearn.exceptions import ConvergenceWarning
-
     peaks = np.maximum(emg.max(axis=1), 1e-9)
-    scaled = (emg[:, :: 1 + emg.shape[1] // 3000] / peaks[:, None]).T
-    for count in range(2, _MOST + 1):
-        with warnings.catch_warnings():
-            # Any non-negative basis will do, since the mixes are fitted afterwards.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            factors = NMF(count, init="nndsvda", random_state=0).fit(scaled)
-        if factors.reconstruction_err_**2 < (1 - _EXPLAINED) * np.sum(scaled**2):
-            break
-    weights = factors.components_ / peaks
+    weights = _factorise(emg[:, :: 1 + emg.shape[1] // _SAMPLES] / peaks[:, None]) / peaks
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _factorise(signals: Array) -> Array:
+    """Alternating least squares, a row at a time. scikit-learn's takes longer to import than we to calibrate."""
+    # Start from the channels that are least like one another, so that no seed is needed.
+    left, firsts = signals.copy(), []
+    for _ in range(SYNERGIES):
+        firsts.append(int(np.argmax(np.einsum("ct,ct->c", left, left))))
+        row = left[firsts[-1]]
+        left = left - np.outer(left @ row, row) / max(row @ row, 1e-12)
+    courses, weights = signals[sorted(firsts)], np.zeros((SYNERGIES, len(signals)))
+    for _ in range(_SWEEPS):
+        for rows, others, data in ((weights, courses, signals), (courses, weights, signals.T)):
+            gram, overlap = others @ others.T, others @ data.T
+            for k in range(SYNERGIES):
+                rows[k] = np.maximum(rows[k] + (overlap[k] - gram[k] @ rows) / max(gram[k, k], 1e-12), 1e-9)
+    return weights

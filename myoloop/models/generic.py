@@ -27,6 +27,8 @@ _EXCITATION: dict[str, Any] = {
     "nonlinearity": -1.0,
     "tonic_excitation": 0.01,
 }
+#: Thelen and De Groote muscles come with none, which leaves a silent fibre free to snap to any length.
+_LEAST_DAMPING = 0.03
 _POOR_FIT_M = 5e-4
 
 
@@ -106,7 +108,7 @@ def _configured(muscle: Muscle, settings: MuscleSettings) -> Muscle:
         muscle,
         activation_form=settings.activation,
         curves=muscle.curves if keep_curves or settings.curves is None else Curves(settings.curves),
-        damping=max(muscle.damping, 0.1) if settings.damping is None else settings.damping,
+        damping=max(muscle.damping, _LEAST_DAMPING) if settings.damping is None else settings.damping,
         optimal_length_shift=settings.optimal_length_shift,
         activation_blend=0.0,
         **_EXCITATION,
