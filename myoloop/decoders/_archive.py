@@ -26,19 +26,28 @@ VERSION = 1
 
 # The only classes that a file can name, by module.
 _CLASSES = {
-    "gait.reference": ("GaitModel",),
-    "gait.shapes": ("ShapeRegression", "ShapeMoments"),
-    "gait.key_events": ("KeyEventRegression",),
-    "gait.moments": ("PointwiseMoments", "KernelSum", "Forest", "Perceptron"),
-    "gait.networks": ("NetworkMoments",),
-    "_tree": ("Tree",),
+    "decoders.gait.reference": ("GaitModel",),
+    "decoders.gait.shapes": ("ShapeRegression", "ShapeMoments"),
+    "decoders.gait.key_events": ("KeyEventRegression",),
+    "decoders.gait.moments": ("PointwiseMoments", "KernelSum", "Forest", "Perceptron"),
+    "decoders.gait.networks": ("NetworkMoments",),
+    "decoders._tree": ("Tree",),
+    "decoders.decoder": ("Decoder",),
+    "decoders.frontend": ("FrontEnd",),
+    "decoders.models": ("Head", "Switched", "Mixtures", "Tracked", "Blend"),
+    "decoders.electrodes": ("ElectrodeSelection",),
+    "decoders.estimators.regressors": ("LinearRegressor", "GeneralRegression", "KernelRidgeRegressor"),
+    "decoders.estimators.classifiers": ("NearestNeighbours", "SupportVectors", "PrunedTree"),
+    "decoders.estimators.mixture": ("MixtureRegressor",),
+    "decoders.estimators.tracker": ("TrajectoryTracker",),
+    "recordings.trial": ("Note",),
 }
 _MODULES = {tag: module for module, tags in _CLASSES.items() for tag in tags}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, TypeError, ValueError)
 
 
 def _class(tag: str) -> Any:
-    return getattr(importlib.import_module(f"myoloop.decoders.{_MODULES[tag]}"), tag)
+    return getattr(importlib.import_module(f"myoloop.{_MODULES[tag]}"), tag)
 
 
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:

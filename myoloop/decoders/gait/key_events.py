@@ -40,7 +40,7 @@ def bisquare_fit(x: Array, y: Array) -> Array:
             break
         root = np.clip(1 - (residual / (4.685 * sigma)) ** 2, 0, None)
         coefficients = np.linalg.lstsq(x * root[:, None], y * root)[0]
-    return coefficients
+    return coefficients.astype(float)
 
 
 def _design(walkers: Walkers) -> Array:

@@ -5,6 +5,7 @@ scikit-learn fits them, and only their coefficients are kept.
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -104,9 +105,9 @@ class PointwiseMoments:
     def fit(cls, strides: GaitStrides, method: str) -> "PointwiseMoments":
         inputs = stride_inputs(strides, strides.angle_rad)
         centre, scale = robust_scaling(inputs)
-        fit = {"svr": KernelSum.fit, "forest": Forest.fit, "mlp": Perceptron.fit}[method]
+        kind: Any = {"svr": KernelSum, "forest": Forest, "mlp": Perceptron}[method]
         x = ((inputs - centre) / scale).reshape(-1, len(centre))
-        return cls(centre, scale, fit(x, strides.moment_nm_kg.ravel()))
+        return cls(centre, scale, kind.fit(x, strides.moment_nm_kg.ravel()))
 
     def predict(self, walkers: Walkers, angle_rad: Array) -> Array:
         inputs = (stride_inputs(walkers, angle_rad) - self.centre) / self.scale

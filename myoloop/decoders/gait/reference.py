@@ -56,6 +56,19 @@ def _check_choice(what: str, name: str, choices: tuple[str, ...]) -> None:
         raise InputError(f"There is no {what} model {name!r}. Choose from {', '.join(choices)}.")
 
 
+def _check_signs(strides: GaitStrides) -> None:
+    """A reference of the wrong sign would drive a device against its wearer."""
+    angle, moment = strides.angle_rad.mean(axis=0), strides.moment_nm_kg.mean(axis=0)
+    late_stance, early_swing = slice(35, 51), slice(62, 76)
+    if strides.joint == "knee":
+        if angle[early_swing].mean() < angle[late_stance].mean():
+            raise InputError("The knee angle falls in swing. Give flexion positive, from heel strike.")
+    elif angle[early_swing].mean() > angle[late_stance].mean():
+        raise InputError("The ankle angle rises at push-off. Give dorsiflexion positive, from heel strike.")
+    elif moment[late_stance].mean() > 0:
+        raise InputError("The ankle moment is positive at push-off. Give it dorsiflexion positive.")
+
+
 def fit_gait_model(strides: GaitStrides, *, moment_method: str = "shapes", source: str = "") -> GaitModel:
     """Fit both angle models and one moment model. `source` credits the data, and is saved with them."""
     _check_choice("moment", moment_method, MOMENT_METHODS)
@@ -65,6 +78,7 @@ def fit_gait_model(strides: GaitStrides, *, moment_method: str = "shapes", sourc
             f"The strides come from {people} people at {speeds} speeds. "
             "A reference gait needs at least 5 people and 3 speeds."
         )
+    _check_signs(strides)
     shapes = ShapeRegression.fit(strides, strides.angle_rad)
     moments: ShapeMoments | PointwiseMoments | NetworkMoments
     if moment_method == "shapes":

@@ -61,7 +61,7 @@ class GaitStrides(Walkers):
             if np.shape(curves) != (count, len(PHASE)) or not np.isfinite(curves).all():
                 raise InputError(f"Give angles and moments as {count} rows of {len(PHASE)} finite numbers.")
         if np.abs(self.angle_rad).max(initial=0) > np.pi:
-            raise InputError("The angles pass half a turn. Give them in radians.")
+            raise InputError("The angles pass half a turn. Check their unit.")
         if np.abs(self.moment_nm_kg).max(initial=0) > 8:
             raise InputError("The moments pass 8 N m/kg. Give them in N m for each kg of body mass.")
 

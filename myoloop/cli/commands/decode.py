@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir, StudyFile
+from myoloop.cli.terminal import progress_bar, say, show_table, warn
+
+_METHOD_HELP = (
+    "auto (the default), tracker, kernel-ridge, linear, grnn, svm-grnn, knn-grnn, svm-linear, knn-linear, "
+    "gmr, cart, lasso or all. Repeat it to compare methods."
+)
+
+
+def command(
+    study: StudyFile,
+    method: Annotated[list[str] | None, typer.Option("--method", metavar="NAME", help=_METHOD_HELP)] = None,
+    target: Annotated[
+        str | None, typer.Option("--target", metavar="WHAT", help="angle (the default) or moment.")
+    ] = None,
+    decoder: Annotated[
+        Path | None,
+        typer.Option("--decoder", metavar="FILE", help="Try a saved decoder.npz, without training."),
+    ] = None,
+    output: OutputDir = DEFAULT_OUTPUT,
+) -> None:
+    """Learn angle, moment or activity from EMG, and score it on the test trials."""
+    from myoloop.reports.decoding import score_table
+    from myoloop.workflows.decode import decode
+
+    with progress_bar() as progress:
+        decoding = decode(
+            study, output, methods=method or (), target=target, decoder=decoder, progress=progress
+        )
+    for note in decoding.notes:
+        if note.level == "warning":
+            warn(note.text)
+    scores = score_table(decoding)
+    show_table(scores.caption, scores.header, scores.rows)
+    delays = [f"{name} {1000 * result.decoder.delay_s:.0f} ms" for name, result in decoding.methods.items()]
+    say(f"\nDelay, without computing time: {', '.join(delays)}")
+    say(f"Report: {output / 'report.html'}")

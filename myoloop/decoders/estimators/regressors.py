@@ -1,0 +1,69 @@
+"""Regressors of one target."""
+
+import numpy as np
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import Ridge
+
+from myoloop.decoders.estimators._base import Regressor
+from myoloop.decoders.estimators._distance import as_points, evenly, min_max, squared_distances, standard
+from myoloop.recordings.trial import Array
+
+
+class LinearRegressor(Regressor):
+    """Multiple linear regression, with a ridge `penalty` on standardised features, per training row."""
+
+    def __init__(self, penalty: float = 1e-6) -> None:
+        self.penalty = penalty
+
+    def _fit(self, x: Array, y: Array) -> None:
+        centre, scale = standard(x)
+        ridge = Ridge(alpha=self.penalty * len(x)).fit((x - centre) / scale, y)
+        self.coef_ = ridge.coef_ / scale
+        self.intercept_ = float(ridge.intercept_ - centre @ self.coef_)
+
+    def estimate(self, x: Array) -> Array:
+        return x @ self.coef_ + self.intercept_
+
+
+class GeneralRegression(Regressor):
+    """The general regression neural network: Σ wᵢ·yᵢ / Σ wᵢ, with wᵢ = exp(-dᵢ² / 2·bandwidth²).
+
+    dᵢ is the RMS difference of min-max scaled features, so one bandwidth suits any number of them.
+    """
+
+    def __init__(self, bandwidth: float = 0.05, most_points: int = 10_000) -> None:
+        self.bandwidth = bandwidth
+        self.most_points = most_points
+
+    def _fit(self, x: Array, y: Array) -> None:
+        self.offset_, self.scale_ = min_max(x)
+        kept = evenly(len(x), self.most_points)
+        self.points_, self.targets_ = as_points((x[kept] - self.offset_) / self.scale_), y[kept]
+
+    def estimate(self, x: Array) -> Array:
+        squares = squared_distances((x - self.offset_) / self.scale_, self.points_)
+        # Relative to the nearest point, or far from them all every weight would be zero.
+        squares -= squares.min(axis=1, keepdims=True)
+        weights = np.exp(np.maximum(squares / (-2 * x.shape[1] * self.bandwidth**2), -700))
+        return weights @ self.targets_ / weights.sum(axis=1)
+
+
+class KernelRidgeRegressor(Regressor):
+    """Ridge regression with the kernel exp(-gamma · mean squared difference of standardised features)."""
+
+    def __init__(self, gamma: float = 0.3, penalty: float = 0.1, most_points: int = 1500) -> None:
+        self.gamma = gamma
+        self.penalty = penalty
+        self.most_points = most_points
+
+    def _fit(self, x: Array, y: Array) -> None:
+        self.offset_, self.scale_ = standard(x)
+        kept = evenly(len(x), self.most_points)
+        points = (x[kept] - self.offset_) / self.scale_
+        self.points_, self.intercept_ = as_points(points), float(y.mean())
+        ridge = KernelRidge(alpha=self.penalty, kernel="rbf", gamma=self.gamma / x.shape[1])
+        self.weights_ = ridge.fit(points, y[kept] - self.intercept_).dual_coef_
+
+    def estimate(self, x: Array) -> Array:
+        squares = squared_distances((x - self.offset_) / self.scale_, self.points_)
+        return np.exp(-self.gamma / x.shape[1] * squares) @ self.weights_ + self.intercept_

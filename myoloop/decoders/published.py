@@ -1,0 +1,110 @@
+"""The published methods, each a few estimators put together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from myoloop.decoders.electrodes import PENALTIES, ElectrodeSelection, select_electrodes
+from myoloop.decoders.estimators._base import Classifier, Regressor
+from myoloop.decoders.estimators.classifiers import NearestNeighbours, PrunedTree, SupportVectors
+from myoloop.decoders.estimators.mixture import MixtureRegressor
+from myoloop.decoders.estimators.regressors import GeneralRegression, LinearRegressor
+from myoloop.decoders.folds import tune
+from myoloop.decoders.frontend import FrontEnd
+from myoloop.decoders.models import Head, Mixtures, Switched
+from myoloop.decoders.settings import Recipe
+from myoloop.decoders.windows import Windows
+from myoloop.errors import InputError
+from myoloop.recordings.trial import Note
+from myoloop.signals.grids import Grid
+
+_BANDWIDTHS = tuple(np.geomspace(0.01, 0.32, 11).tolist())
+_PRUNING = (0.0, *np.geomspace(1e-4, 0.1, 13).tolist())
+
+Signals = Sequence[Sequence[int]]
+
+
+def _classifier(
+    name: str, data: Windows, columns: np.ndarray, recipe: Recipe, notes: list[Note]
+) -> Classifier:
+    table = (data.x[:, columns], data.classes, data.folds)
+    if name == "svm":
+        svm = tune(SupportVectors(), {"C": recipe.svm_c, "gamma": recipe.svm_gamma}, *table)
+        notes.append(Note("info", f"Support vector machine: C = {svm.C:g}, γ = {svm.gamma:g}."))
+        return svm
+    if name == "knn":
+        knn = tune(NearestNeighbours(), {"k": recipe.neighbours, "metric": recipe.metrics}, *table)
+        notes.append(Note("info", f"Nearest neighbours: k = {knn.k}, {knn.metric} distance."))
+        return knn
+    tree = tune(PrunedTree(recipe.components), {"ccp_alpha": _PRUNING}, *table, one_standard_error=True)
+    notes.append(Note("info", f"The pruned tree has {np.count_nonzero(tree.tree_.left < 0)} leaves."))
+    return tree
+
+
+def fit_switched(method: str, data: Windows, signals: Signals, recipe: Recipe, notes: list[Note]) -> Switched:
+    """`linear`, `grnn`, `cart`, or a classifier and a regressor. `signals` are each target's."""
+    chooser, _, kind = ("cart-linear" if method == "cart" else method).rpartition("-")
+    heads = []
+    for y, own in zip(data.y.T, signals, strict=True):
+        columns = data.front.columns(recipe.linear_features if kind == "linear" else recipe.features, own)
+        regressors: list[Regressor] = []
+        for label in np.unique(data.classes):
+            rows = data.classes == label
+            table = (data.x[rows][:, columns], y[rows], data.folds.take(rows))
+            if kind == "linear":
+                regressors.append(tune(LinearRegressor(), {"penalty": PENALTIES}, *table))
+            else:
+                regressors.append(tune(GeneralRegression(), {"bandwidth": _BANDWIDTHS}, *table))
+        heads.append(Head(columns, tuple(regressors)))
+    if not data.activities:
+        return Switched(tuple(heads))
+    columns = data.front.columns(recipe.features)
+    classifier = _classifier(chooser, data, columns, recipe, notes)
+    return Switched(tuple(heads), classifier, columns, recipe.votes, recipe.agreement)
+
+
+def fit_mixtures(data: Windows, signals: Signals, recipe: Recipe, notes: list[Note]) -> Mixtures:
+    columns = tuple(data.front.columns(recipe.features, own) for own in signals)
+    mixtures = []
+    for target, y, own in zip(data.targets, data.y.T, columns, strict=True):
+        mixtures.append(MixtureRegressor(recipe.mixture_sizes).fit(data.x[:, own], y))
+        notes.append(Note("info", f"{target}: BIC chose a mixture of {len(mixtures[-1].weights_)}."))
+    return Mixtures(columns, tuple(mixtures))
+
+
+def _places(front: FrontEnd, grids: Sequence[Grid]) -> np.ndarray:
+    homes = {channel: (n, *grid.place(channel)) for n, grid in enumerate(grids) for channel in grid.channels}
+    return np.array([homes.get(channel, (-1, -1, -1)) for channel in front.plus.tolist()])
+
+
+def fit_lasso(
+    data: Windows, signals: Signals, recipe: Recipe, channels: Sequence[str], grids: Sequence[Grid]
+) -> tuple[Switched, Windows, tuple[ElectrodeSelection, ...]]:
+    """Also returns the windows cut down to the picked signals, which are all that a stream then filters."""
+    front = data.front
+    if len(front.features) > 1 or recipe.lags_s:
+        raise InputError("lasso takes one feature and no lags. Set them so under [decoder.method.lasso].")
+    pairs = zip(front.plus, front.minus, strict=True)
+    names = np.array([channels[a] if b < 0 else f"{channels[a]} − {channels[b]}" for a, b in pairs])
+    fits, picks = [], []
+    for target, y, own in zip(data.targets, data.y.T, map(np.array, signals), strict=True):
+        asked = recipe.electrodes
+        if isinstance(asked, dict):
+            asked = next((n for joint, n in asked.items() if target.startswith(joint)), None)
+        if asked and asked > len(own):
+            raise InputError(
+                f"{target} has {len(own)} usable signals, not {asked}. Lower electrodes under [decoder]."
+            )
+        about = {"target": target, "signals": names[own].tolist(), "places": _places(front, grids)[own]}
+        count = asked or min(4, len(own))
+        fits.append(
+            select_electrodes(data.x[:, own], y, data.folds, count, shortlists=recipe.shortlists, **about)
+        )
+        picks.append(own[fits[-1][1].picks])
+    kept = np.unique(np.concatenate(picks))
+    heads = tuple(
+        Head(np.searchsorted(kept, own), (ridge,)) for own, (ridge, _) in zip(picks, fits, strict=True)
+    )
+    fewer = replace(data, front=front.keeping(kept.tolist()), x=data.x[:, kept], levels=data.levels[:, kept])
+    return Switched(heads), fewer, tuple(selection for _, selection in fits)

@@ -1,0 +1,81 @@
+"""Cutting a recording into repetitions by its knee angle (De Benedictis 2018). Flexion is positive."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myoloop.recordings.trial import Array
+from myoloop.signals.filters import lowpass
+from myoloop.signals.gaps import runs
+
+__all__ = ["Repetition", "cut_rests", "cut_steps", "cut_strides", "cut_transfers", "trapezoid_cue"]
+
+# Less than this is a tremor or a shift of posture.
+_MOVEMENT_RAD = np.radians(10.0)
+
+
+class Repetition(NamedTuple):
+    """Samples `start` up to `stop`."""
+
+    start: int
+    stop: int
+    kind: str
+
+
+def _flexion_peaks(angle: Array) -> np.ndarray:
+    from scipy.signal import find_peaks
+
+    # Half the range, so that the small flexion of stance is no stride.
+    return find_peaks(angle, prominence=max(0.5 * np.ptp(angle), _MOVEMENT_RAD))[0]
+
+
+def _between_extensions(angle: Array, kind: str) -> list[Repetition]:
+    cuts = []
+    peaks = _flexion_peaks(angle)
+    for peak, following in pairwise([*peaks, len(angle)]):
+        # The first extension peak after swing, at heel strike: stance has a second, as deep.
+        after = angle[peak:following]
+        straight = after[:-1] < after.min() + 0.3 * np.ptp(after)
+        turning = np.flatnonzero(straight & (np.diff(after) >= 0))
+        cuts += [int(peak + turning[0])] if len(turning) else []
+    return [Repetition(start, stop, kind) for start, stop in pairwise(cuts)]
+
+
+def cut_strides(knee_rad: ArrayLike, rate_hz: float) -> list[Repetition]:
+    """Whole strides, or any repeated bending, from one extension peak to the next."""
+    return _between_extensions(lowpass(knee_rad, rate_hz, 6.0), "stride")
+
+
+def cut_steps(knee_rad: ArrayLike, rate_hz: float) -> list[Repetition]:
+    """Stair steps, between the dips of the angle's 1 Hz envelope."""
+    return _between_extensions(lowpass(knee_rad, rate_hz, 1.0), "step")
+
+
+def cut_transfers(
+    knee_rad: ArrayLike, rate_hz: float, *, slope_share: float = 0.05, shortest_s: float = 0.5
+) -> list[Repetition]:
+    """Sitting down and standing up: where the slope stays above a share of its maximum for long enough."""
+    angle = lowpass(knee_rad, rate_hz, 3.0)
+    slope = np.gradient(angle)
+    return sorted(
+        Repetition(int(start), int(stop), kind)
+        for sign, kind in ((1, "sitting down"), (-1, "standing up"))
+        for start, stop in runs(sign * slope > slope_share * np.abs(slope).max())
+        if stop - start >= shortest_s * rate_hz and abs(angle[stop - 1] - angle[start]) > _MOVEMENT_RAD
+    )
+
+
+def cut_rests(samples: int, rate_hz: float, *, piece_s: float = 1.4) -> list[Repetition]:
+    """Whole pieces of a recording without movement."""
+    edges = range(0, samples + 1, max(round(piece_s * rate_hz), 1))
+    return [Repetition(start, stop, "rest") for start, stop in pairwise(edges)]
+
+
+def trapezoid_cue(
+    time_s: ArrayLike, *, rest_s: float, ramp_s: float, hold_s: float, low: float = 0.0, high: float = 1.0
+) -> Array:
+    """A cue that rests, rises, holds and falls, over and over from time 0."""
+    corners = np.cumsum([0.0, rest_s, ramp_s, hold_s, ramp_s])
+    return np.interp(np.asarray(time_s, dtype=float) % corners[-1], corners, [low, low, high, high, low])
