@@ -1,0 +1,76 @@
+"""The kernels on either side of a controller. The simulator and a live device run the same ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from myoloop._jit import kernel
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.muscle import Records
+
+STATE = np.dtype(
+    [
+        (name, "f8")
+        for name in ("step_s", "angle_gain", "speed_gain", "max_emg", "max_speed_rad_s", "hold_s", "ramp_s")
+        + ("fade_rad", "good_s", "tracking")
+    ]
+)
+LIMIT = np.dtype(
+    [
+        (name, "f8")
+        for name in ("max_nm", "max_nm_s", "low_rad", "high_rad", "asked_nm", "command_nm", "limited")
+    ]
+)
+
+
+class Guard(NamedTuple):
+    state: Records
+    limits: Records
+    #: (2, coordinates): smoothed angles, then speeds.
+    motion: Array
+
+
+@kernel
+def observe(guard: Guard, emg: Array, angles_rad: Array) -> bool:
+    """Judge one reading, and smooth its angles. False if it is not to be believed."""
+    s, motion = guard.state[0], guard.motion
+    good = True
+    for c in range(len(emg)):
+        good &= abs(emg[c]) <= s.max_emg
+    for k in range(len(angles_rad)):
+        good &= abs(angles_rad[k]) <= np.pi
+        if s.tracking:
+            good &= abs(angles_rad[k] - motion[0, k]) <= s.max_speed_rad_s * s.step_s + 0.1
+    if not good:
+        s.good_s = s.tracking = 0.0
+        return False
+    for k in range(len(angles_rad)):
+        if s.tracking < 2:
+            # The first two samples give an angle and a speed, so that the filter starts settled.
+            motion[1, k] = (angles_rad[k] - motion[0, k]) / s.step_s if s.tracking else 0.0
+            motion[0, k] = angles_rad[k]
+        else:
+            expected = motion[0, k] + motion[1, k] * s.step_s
+            motion[0, k] = expected + s.angle_gain * (angles_rad[k] - expected)
+            motion[1, k] += s.speed_gain * (angles_rad[k] - expected) / s.step_s
+    s.tracking = min(s.tracking + 1, 2)
+    s.good_s += s.step_s
+    return True
+
+
+@kernel
+def limit(guard: Guard) -> None:
+    """Turn each joint's `asked_nm` into its `command_nm`. Going slack is never rate-limited."""
+    s = guard.state[0]
+    trust = min(max((s.good_s - s.hold_s) / s.ramp_s, 0.0), 1.0)
+    for j in range(len(guard.limits)):
+        joint, angle_rad = guard.limits[j], guard.motion[0, j]
+        if trust == 0.0:
+            joint.command_nm = joint.limited = 0.0
+            continue
+        wanted_nm, reach_nm = trust * joint.asked_nm, joint.max_nm_s * s.step_s
+        moment_nm = min(max(wanted_nm, joint.command_nm - reach_nm), joint.command_nm + reach_nm)
+        up = min(max((joint.high_rad - angle_rad) / s.fade_rad, 0.0), 1.0)
+        down = min(max((angle_rad - joint.low_rad) / s.fade_rad, 0.0), 1.0)
+        joint.command_nm = min(max(moment_nm, -down * joint.max_nm), up * joint.max_nm)
+        joint.limited = 1.0 if joint.max_nm > 0.0 and joint.command_nm != wanted_nm else 0.0

@@ -1,0 +1,109 @@
+"""Controllers that estimate the wearer's moment with the calibrated muscle model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import itemgetter
+
+from pydantic import Field
+
+from myoloop.controllers.interface import (
+    Controller,
+    ControllerSettings,
+    NonNegative,
+    Positive,
+    Reading,
+    Setup,
+)
+from myoloop.controllers.reference import Reference, ReferenceSettings
+from myoloop.models import MomentEstimator
+
+
+class WearerMoment:
+    """The subject's model on the readings.
+
+    EMG comes before force, so the sensors' and the device's lags are taken off each muscle's delay, as far
+    as it goes. The estimate is then of the moment at the time when a command takes effect.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        subject, lag_s = setup.subject, setup.emg_lag_s + setup.device_lag_s
+        muscles = tuple(replace(m, delay_s=max(m.delay_s - lag_s, 0.0)) for m in subject.muscles)
+        self._estimator = MomentEstimator(subject.model_copy(update={"muscles": muscles}), setup.rate_hz)
+        self._pose = itemgetter(*map(setup.coordinates.index, self._estimator.coordinates))
+
+    def step(self, reading: Reading) -> tuple[float, float]:
+        return self._estimator.step(reading.emg, self._pose(reading.angles_rad))
+
+
+class EmgDriven(Controller):
+    """command = support ratio × the estimated moment."""
+
+    class Settings(ControllerSettings):
+        support_ratio: float = Field(0.5, ge=-10, le=10)
+
+    def start(self, setup: Setup) -> None:
+        self._joints, self._wearer = self.driven(setup), WearerMoment(setup)
+
+    def step(self, reading: Reading) -> Sequence[float]:
+        command, estimate_nm = [0.0, 0.0], self._wearer.step(reading)
+        for j in self._joints:
+            command[j] = self.settings.support_ratio * estimate_nm[j]
+        return command
+
+
+class AssistAsNeeded(Controller):
+    """PID on the shortfall s = reference moment - estimated moment, less a dead band.
+
+    command = kp s + I + kd ds/dt, with dI/dt = ki s - I / forgetting time. Moreira's controller has no
+    forgetting, and would also brake a wearer who does more than the reference; this one, unless `resist` is
+    set, acts only in the reference's direction and never exceeds it. The integral stops while the command
+    is at a limit.
+    """
+
+    class Settings(ReferenceSettings):
+        kp: NonNegative = 0.9
+        ki_per_s: NonNegative = 1.0
+        kd_s: NonNegative = 0.0
+        dead_band_nm_kg: NonNegative = 0.02
+        forgetting_s: Positive = 0.2
+        #: Smooths the derivative.
+        derivative_s: Positive = 0.02
+        resist: bool = False
+
+    def start(self, setup: Setup) -> None:
+        s, step_s = self.settings, 1 / setup.rate_hz
+        self._reference = Reference(s, setup, self.driven(setup), moments=True)
+        self.notes, self._wearer = self._reference.notes, WearerMoment(setup)
+        self._band_nm, self._most_nm = s.dead_band_nm_kg * setup.subject.mass_kg, setup.max_moment_nm
+        self._keep, self._follow = math.exp(-step_s / s.forgetting_s), -math.expm1(-step_s / s.derivative_s)
+        self._gains = s.kp, s.ki_per_s * step_s, s.kd_s * self._follow / step_s
+        self._integral_nm, self._smoothed_nm = [0.0, 0.0], [0.0, 0.0]
+
+    def step(self, reading: Reading) -> Sequence[float]:
+        command, estimate_nm = [0.0, 0.0], self._wearer.step(reading)
+        trust, (kp, ki, kd) = self._reference.step(reading), self._gains
+        band_nm, most_nm = self._band_nm, self._most_nm
+        for j in self._reference.joints:
+            if (target := self._reference.at(j)) is None:
+                continue
+            wanted_nm = target[0]
+            short_nm = wanted_nm - estimate_nm[j]
+            short_nm -= band_nm if short_nm > band_nm else -band_nm if short_nm < -band_nm else short_nm
+            change_nm = short_nm - self._smoothed_nm[j]
+            self._smoothed_nm[j] += self._follow * change_nm
+            integral_nm = self._keep * self._integral_nm[j]
+            moment_nm = kp * short_nm + integral_nm + kd * change_nm
+            if self.settings.resist:
+                low_nm, high_nm = -most_nm, most_nm
+            elif wanted_nm > 0:
+                low_nm, high_nm = 0.0, min(wanted_nm, most_nm)
+            else:
+                low_nm, high_nm = max(wanted_nm, -most_nm), 0.0
+            if moment_nm < high_nm if short_nm > 0 else moment_nm > low_nm:
+                integral_nm += ki * trust * short_nm
+            self._integral_nm[j] = integral_nm
+            command[j] = trust * (
+                high_nm if moment_nm > high_nm else low_nm if moment_nm < low_nm else moment_nm
+            )
+        return command

@@ -1,0 +1,49 @@
+"""The safety layer: moment, rate and range limits, and going slack on bad readings."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from myoloop.controllers._guard import LIMIT, STATE, Guard
+from myoloop.controllers.interface import NonNegative, Positive, Setup
+from myoloop.recordings import JOINTS
+from myoloop.recordings.settings import Interval, Table
+
+DEFAULT_MAX_NM_KG = 2.0
+
+
+class SafetySettings(Table):
+    #: By default, 2 N m for each kilogram of the wearer.
+    max_moment_nm: Positive | None = None
+    max_rate_nm_s: Positive = 2000.0
+    #: No moment pushes a joint beyond its range. The moment allowed fades over the last `fade_deg`.
+    knee_range_deg: Interval = (-5.0, 130.0)
+    ankle_range_deg: Interval = (-45.0, 35.0)
+    fade_deg: Positive = 5.0
+    #: A reading beyond these, or one that is not a number, is bad.
+    max_emg: Positive = 5.0
+    max_speed_deg_s: Positive = 3000.0
+    #: After a bad reading the device stays slack for `hold_s`, then comes back over `ramp_s`.
+    hold_s: NonNegative = 0.2
+    ramp_s: float = Field(0.3, ge=1e-3)
+
+    def moment_limit_nm(self, mass_kg: float) -> float:
+        return self.max_moment_nm or DEFAULT_MAX_NM_KG * mass_kg
+
+
+def make_guard(settings: SafetySettings, setup: Setup, angle_filter_hz: float) -> Guard:
+    """Angles pass a critically damped alpha-beta filter, which has no lag at a steady speed."""
+    step_s = 1 / setup.rate_hz
+    pole = math.exp(-2 * math.pi * angle_filter_hz * step_s)
+    state = np.zeros(1, STATE)
+    state["step_s"], state["angle_gain"], state["speed_gain"] = step_s, 1 - pole**2, (1 - pole) ** 2
+    state["max_emg"], state["max_speed_rad_s"] = settings.max_emg, math.radians(settings.max_speed_deg_s)
+    state["hold_s"], state["ramp_s"] = settings.hold_s, settings.ramp_s
+    state["fade_rad"], state["good_s"] = math.radians(settings.fade_deg), settings.hold_s + settings.ramp_s
+    limits = np.zeros(len(JOINTS), LIMIT)
+    most_nm = settings.moment_limit_nm(setup.subject.mass_kg)
+    limits["max_nm"] = [most_nm * (joint in setup.joints) for joint in JOINTS]
+    limits["max_nm_s"] = settings.max_rate_nm_s
+    limits["low_rad"], limits["high_rad"] = np.radians([settings.knee_range_deg, settings.ankle_range_deg]).T
+    return Guard(state, limits, np.zeros((2, len(setup.coordinates))))

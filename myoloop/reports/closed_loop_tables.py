@@ -1,0 +1,121 @@
+"""The closed loop's scores as tables."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from myoloop.recordings import JOINTS
+from myoloop.reports.page import Table, number
+from myoloop.simulation.margins import DELAYS_S, GAINS
+from myoloop.simulation.outcome import Outcome
+
+#: Each score's heading, decimals and scale.
+_SCORES = {
+    "rmse_deg": ("RMSE (°)", 1, 1),
+    "moment_rmse_nm": ("moment RMSE (N m)", 1, 1),
+    "clean_rmse_deg": ("RMSE, clean strides only (°)", 1, 1),
+    "muscle_rms_nm": ("muscle RMS (N m)", 1, 1),
+    "device_rms_nm": ("device RMS (N m)", 1, 1),
+    "support_rms_nm": ("support RMS (N m)", 1, 1),
+    "support_share": ("support's share (%)", 0, 100),
+    "muscle_change": ("muscle moment change (%)", 0, 100),
+    "emg_change": ("EMG change (%)", 0, 100),
+    "metabolic_change": ("metabolic change (%)", 0, 100),
+    "device_peak_nm": ("device peak (N m)", 1, 1),
+    "device_work_j": ("device net work (J)", 1, 1),
+    "saturated_share": ("saturated (% of time)", 1, 100),
+    "opposing_share": ("opposing (% of time)", 1, 100),
+    "jerk_rms_rad_s3": ("jerk RMS (rad/s³)", 0, 1),
+    "oscillating_share": ("oscillating (% of time)", 1, 100),
+}
+_ERRORS = ("rmse_deg", "moment_rmse_nm")
+_COMPARED = (*_ERRORS, "muscle_rms_nm", "device_rms_nm", "support_rms_nm")
+_SHORT = {"rmse_deg": "error °", "moment_rmse_nm": "error"}
+
+
+def _cell(scores: dict[str, Any], key: str) -> str:
+    _, decimals, scale = _SCORES[key]
+    return number(scores[key] * scale if key in scores else None, decimals)
+
+
+def _columns(outcomes: Sequence[Outcome], keys: Sequence[str]) -> list[tuple[str, str]]:
+    return [(j, key) for j in JOINTS for key in keys if any(key in o.scores.get(j, {}) for o in outcomes)]
+
+
+def verdict(outcome: Outcome) -> str:
+    time_s = getattr(outcome.error, "time_s", math.nan)
+    return outcome.status if math.isnan(time_s) else f"{outcome.status} at {time_s:.2f} s"
+
+
+def terminal_table(outcomes: Sequence[Outcome]) -> tuple[list[str], list[list[str]]]:
+    columns = _columns(outcomes, (*_ERRORS, "device_rms_nm", "support_rms_nm"))
+    header = [_SHORT.get(key, key.partition("_")[0]) for _, key in columns]
+    header = [
+        f"{joint} {name}" if key in _ERRORS else name
+        for (joint, key), name in zip(columns, header, strict=True)
+    ]
+    margins = ["gain margin", "delay margin"] * any(o.margins for o in outcomes)
+    rows = [
+        [o.trial, o.controller, *(_cell(o.scores.get(j, {}), key) for j, key in columns)]
+        + _margins(o)[: len(margins)]
+        + [verdict(o)]
+        for o in outcomes
+    ]
+    return ["trial", "controller", *header, *margins, "status"], rows
+
+
+def _margins(outcome: Outcome) -> list[str]:
+    if outcome.margins is None:
+        return ["–", "–"]
+    gain, delay_s = outcome.margins.gain, outcome.margins.added_delay_s
+    return [
+        f"above {GAINS[-1]:g}×" if gain is None else f"{gain:.2f}×",
+        f"above {1e3 * DELAYS_S[-1]:.0f} ms" if delay_s is None else f"{1e3 * delay_s:.0f} ms",
+    ]
+
+
+def comparison(outcomes: Sequence[Outcome]) -> Table:
+    columns = _columns(outcomes, _COMPARED)
+    margins = ["gain at which it oscillates", "added delay at which it oscillates"] * any(
+        o.margins for o in outcomes
+    )
+    header = [
+        "controller",
+        "status",
+        *(f"{j} {_SCORES[key][0]}" for j, key in columns),
+        _SCORES["metabolic_change"][0],
+    ]
+    rows = [
+        [o.controller, verdict(o), *(_cell(o.scores.get(j, {}), key) for j, key in columns)]
+        + [_cell(o.scores, "metabolic_change"), *_margins(o)[: len(margins)]]
+        for o in outcomes
+    ]
+    return Table(
+        "Controllers compared, over every sample. Changes are against none", [*header, *margins], rows
+    )
+
+
+def details(outcomes: Sequence[Outcome]) -> Table:
+    rows = [
+        [joint, _SCORES[key][0], *(_cell(o.scores.get(joint, {}), key) for o in outcomes)]
+        for joint, key in _columns(outcomes, list(_SCORES))
+    ]
+    return Table(
+        "Every score, by joint", ["joint", "score", *(o.controller for o in outcomes)], rows, folded=True
+    )
+
+
+def by_stride(outcome: Outcome, unit: str) -> Table:
+    joints = [joint for joint in JOINTS if joint in outcome.strides[0]]
+    keys = [key for key in _SCORES if key in outcome.strides[0][joints[0]]]
+    rows = [
+        [
+            joint,
+            number(stride["start_s"]) + " (outlier)" * bool(stride["outlier"]),
+            *(_cell(stride[joint], k) for k in keys),
+        ]
+        for joint in joints
+        for stride in outcome.strides
+    ]
+    header = ["joint", "start (s)", *(_SCORES[key][0] for key in keys)]
+    return Table(f"{outcome.controller}, {unit} by {unit}", header, rows, folded=True)

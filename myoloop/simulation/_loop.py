@@ -1,0 +1,211 @@
+"""Everything in a step but PyBullet and the controller.
+
+It is a generator, because resuming one costs far less than passing a kernel its forty arrays again.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from myoloop._jit import inline, kernel
+from myoloop.controllers._guard import Guard, limit, observe
+from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.fibres import ACTIVATION, FIBRE_M, FIBRE_M_S, FORCE_N, LENGTH_M
+from myoloop.muscle_models.muscle import Record, Records
+from myoloop.muscle_models.stepping import Stepper, advance
+from myoloop.simulation import dynamics
+from myoloop.simulation._parts import Sensors, Wearer, actuate, adapt, excite, floats, read, sense
+
+#: What the generator asks for: a step of physics, a command, or a chance to draw and to show progress.
+PHYSICS, COMMAND, PAUSE = range(3)
+FINISHED, DIVERGED, UNSOLVED = range(3)
+MUSCLE_ROWS = (ACTIVATION, LENGTH_M, FIBRE_M, FIBRE_M_S, FORCE_N)
+
+CLOCK = np.dtype(
+    [(name, "i8") for name in ("lead", "steps", "control_every", "muscles_every", "pause_every")]
+    + [(name, "i8") for name in ("step", "status", "culprit")]
+    + [(name, "f8") for name in ("step_s", "gain", "max_error_rad")]
+)
+JOINT = floats(
+    "free support_nm_rad support_nm_s_rad low_rad high_rad stop_nm_rad rotor_kg_m2 friction_nm_s_rad"
+    " moment_nm damping_nm_s_rad"
+)
+LOG = floats("angle_rad muscle_nm device_nm support_nm load_nm stop_nm command_nm saturated slack")
+
+_STOP_DAMPING_S_RAD = 0.05
+_MAX_BEYOND_RAD, _MAX_SPEED_RAD_S = np.radians(45.0), 150.0
+_terms = inline(dynamics.terms)
+
+
+class World(NamedTuple):
+    clock: Records
+    body: Records
+    joints: Records
+    actuators: Records
+    #: (joints, ring).
+    commands_nm: Array
+    #: (steps + 2, 3), from one step before the start: knee, ankle and thigh.
+    target_rad: Array
+    #: (steps, coordinates), in the sensors' order. `places` says where the muscles' coordinates are in it.
+    pose_rad: Array
+    places: Array
+    muscle_pose_rad: Array
+    load_nm: Array
+    #: To and from PyBullet: three angles and three speeds; three moments.
+    state: Array
+    moments_nm: Array
+    #: To the controller.
+    emg: Array
+    angles_rad: Array
+    device_nm: Array
+    log: Records
+    muscle_log: Array
+    emg_log: Array
+
+
+@inline
+def _stop_nm(joint: Record, angle_rad: float, speed_rad_s: float, target_rad: float) -> float:
+    """The end of the joint's range: a stiff spring, damped in Hunt and Crossley's way so that it never pulls."""
+    beyond_rad = angle_rad - min(
+        max(angle_rad, min(joint.low_rad, target_rad)), max(joint.high_rad, target_rad)
+    )
+    joint.damping_nm_s_rad += joint.stop_nm_rad * abs(beyond_rad) * _STOP_DAMPING_S_RAD
+    return (
+        -joint.stop_nm_rad
+        * beyond_rad
+        * max(1.0 + _STOP_DAMPING_S_RAD * speed_rad_s * np.sign(beyond_rad), 0.0)
+    )
+
+
+@inline
+def _move(w: World, n: int, step_s: float) -> None:
+    """Set PyBullet's moments: the sum at each free joint, and at the others what keeps them on target."""
+    state, knee, ankle = w.state, w.joints[0], w.joints[1]
+    k, a, h, bias = _terms(w.body[0], (state[0], state[1], state[2]), (state[3], state[4], state[5]))
+    on_knee = ((w.target_rad[n + 2, 0] - state[0]) / step_s - state[3]) / step_s
+    on_ankle = ((w.target_rad[n + 2, 1] - state[1]) / step_s - state[4]) / step_s
+    on_hip = ((w.target_rad[n + 2, 2] - state[2]) / step_s - state[5]) / step_s
+    # Damping D applied from outside is stable only while D * step < inertia, which a rigid tendon on a light
+    # foot breaks. The part beyond that is taken at the step's end, which is the same as added inertia.
+    knee_kg_m2 = k[0] - ankle.free * k[1] ** 2 / a[1]
+    ankle_kg_m2 = a[1] - knee.free * k[1] ** 2 / k[0]
+    knee_kg_m2 = max(knee.rotor_kg_m2, 2.0 * step_s * knee.damping_nm_s_rad - knee_kg_m2)
+    ankle_kg_m2 = max(ankle.rotor_kg_m2, 2.0 * step_s * ankle.damping_nm_s_rad - ankle_kg_m2)
+    kk, aa = k[0] + knee_kg_m2, a[1] + ankle_kg_m2
+    knee_nm, ankle_nm = knee.moment_nm - bias[0] - k[2] * on_hip, ankle.moment_nm - bias[1] - a[2] * on_hip
+    if knee.free and ankle.free:
+        per = 1.0 / (kk * aa - k[1] ** 2)
+        on_knee, on_ankle = (aa * knee_nm - k[1] * ankle_nm) * per, (kk * ankle_nm - k[1] * knee_nm) * per
+    elif knee.free:
+        on_knee = (knee_nm - k[1] * on_ankle) / kk
+    elif ankle.free:
+        on_ankle = (ankle_nm - k[1] * on_knee) / aa
+    w.moments_nm[2] = bias[2] + h[0] * on_knee + h[1] * on_ankle + h[2] * on_hip
+    for j in range(2):
+        joint, log = w.joints[j], w.log[n, j]
+        row, own, added_kg_m2 = (k, on_knee, knee_kg_m2) if j == 0 else (a, on_ankle, ankle_kg_m2)
+        if joint.free:
+            w.moments_nm[j] = joint.moment_nm - added_kg_m2 * own
+            log.device_nm -= joint.rotor_kg_m2 * own
+        else:
+            w.moments_nm[j] = bias[j] + row[0] * on_knee + row[1] * on_ankle + row[2] * on_hip
+            log.load_nm += w.moments_nm[j] - joint.moment_nm
+
+
+@inline
+def _sum_moments(w: World, wearer: Wearer, muscles: Stepper, guard: Guard, n: int, j: int) -> None:
+    joint, log, step_s = w.joints[j], w.log[n, j], w.clock[0].step_s
+    angle_rad, speed_rad_s, target_rad = w.state[j], w.state[3 + j], w.target_rad[n + 1, j]
+    joint.damping_nm_s_rad = (
+        joint.support_nm_s_rad + joint.friction_nm_s_rad + muscles.joints[j].damping_nm_s_rad
+    )
+    for m in range(0 if muscles.clock[0].elastic else len(wearer.muscles)):
+        p, active = wearer.muscles[m], muscles.fibres[ACTIVATION, m]
+        share = (active + 0.02) / (p.idle_share + (1.0 - p.idle_share) * active)
+        joint.damping_nm_s_rad += p.damping_n_s_m * share * muscles.geometry[1 + j, m] ** 2
+    log.angle_rad, log.load_nm = angle_rad, w.load_nm[n, j]
+    log.muscle_nm = muscles.joints[j].muscle_nm + muscles.joints[j].passive_nm
+    log.command_nm = guard.limits[j].command_nm
+    w.device_nm[j] = actuate(w.actuators[j], w.commands_nm[j], n, log.command_nm)
+    log.device_nm = w.device_nm[j] - joint.friction_nm_s_rad * speed_rad_s
+    log.saturated = max(w.actuators[j].saturated, guard.limits[j].limited)
+    log.slack = 1.0 if guard.state[0].good_s <= guard.state[0].hold_s else 0.0
+    lag_rad_s = (target_rad - w.target_rad[n, j]) / step_s - speed_rad_s
+    log.support_nm = joint.support_nm_rad * (target_rad - angle_rad) + joint.support_nm_s_rad * lag_rad_s
+    log.stop_nm = _stop_nm(joint, angle_rad, speed_rad_s, target_rad)
+    joint.moment_nm = log.muscle_nm + log.device_nm + log.support_nm + log.load_nm + log.stop_nm
+
+
+@inline
+def _advance_wearer(w: World, wearer: Wearer, muscles: Stepper, unassisted: Stepper, step: int) -> bool:
+    """False, with the reason in the clock, if the leg has diverged or a muscle fails."""
+    clock = w.clock[0]
+    clock.step = n = max(step - clock.lead, 0)
+    for j in range(2):
+        joint, angle_rad, target_rad = w.joints[j], w.state[j], w.target_rad[n + 1, j]
+        within = min(joint.low_rad, target_rad) - _MAX_BEYOND_RAD < angle_rad
+        within &= angle_rad < max(joint.high_rad, target_rad) + _MAX_BEYOND_RAD
+        within &= abs(angle_rad - target_rad) < clock.max_error_rad
+        if not (within and abs(w.state[3 + j]) < _MAX_SPEED_RAD_S):
+            clock.status, clock.culprit = DIVERGED, j
+            return False
+        w.pose_rad[n, j] = angle_rad
+    for k in range(len(w.places)):
+        w.muscle_pose_rad[k] = w.pose_rad[n, w.places[k]]
+    excite(wearer, muscles, step)
+    clock.culprit = advance(muscles, wearer.excitation, w.muscle_pose_rad)
+    if wearer.habits[0].adapting and clock.culprit < 0:
+        clock.culprit = advance(unassisted, wearer.unassisted, w.muscle_pose_rad)
+    clock.status = FINISHED if clock.culprit < 0 else UNSOLVED
+    return clock.culprit < 0
+
+
+@inline
+def _log_muscles(w: World, wearer: Wearer, muscles: Stepper, sample: int) -> None:
+    for k in range(len(MUSCLE_ROWS)):
+        for m in range(len(wearer.muscles)):
+            w.muscle_log[k, sample, m] = muscles.fibres[MUSCLE_ROWS[k], m]
+    for c in range(len(wearer.emg)):
+        w.emg_log[sample, c] = wearer.emg[c]
+
+
+@kernel
+def steps(
+    w: World, wearer: Wearer, muscles: Stepper, unassisted: Stepper, sensors: Sensors, guard: Guard
+) -> Iterator[int]:
+    """Before step 0 the pose is held while earlier EMG fills the delays. `clock` says why and where it ended.
+
+    No record may be kept in a variable here: across a yield Numba would keep a copy of it.
+    """
+    lead, count, step_s = w.clock[0].lead, w.clock[0].steps, w.clock[0].step_s
+    for step in range(lead + count):
+        if not _advance_wearer(w, wearer, muscles, unassisted, step):
+            return
+        n, millisecond = step - lead, int(step * step_s * 1000.0 + 1e-6)
+        sense(sensors, step, millisecond, wearer.emg, w.pose_rad[max(n, 0)])
+        if n < 0:
+            continue
+        if n % w.clock[0].control_every == 0:
+            read(sensors, step, millisecond, w.emg, w.angles_rad)
+            if observe(guard, w.emg, w.angles_rad):
+                yield COMMAND
+                for j in range(2):
+                    guard.limits[j].asked_nm *= w.clock[0].gain
+            limit(guard)
+        for j in range(2):
+            _sum_moments(w, wearer, muscles, guard, n, j)
+        _move(w, n, step_s)
+        if wearer.habits[0].adapting:
+            adapt(
+                wearer,
+                unassisted,
+                muscles.joints[0].muscle_nm + w.log[n, 0].device_nm - unassisted.joints[0].muscle_nm,
+                muscles.joints[1].muscle_nm + w.log[n, 1].device_nm - unassisted.joints[1].muscle_nm,
+            )
+        if n % w.clock[0].muscles_every == 0:
+            _log_muscles(w, wearer, muscles, n // w.clock[0].muscles_every)
+        if n % w.clock[0].pause_every == 0:
+            yield PAUSE
+        yield PHYSICS
+    w.clock[0].step = count

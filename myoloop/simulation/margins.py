@@ -1,0 +1,68 @@
+"""How much more gain, and how much more delay, a controller can take before it oscillates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from myoloop.errors import DivergenceError
+from myoloop.models import Subject
+from myoloop.recordings import Trial
+from myoloop.simulation.running import simulate
+from myoloop.simulation.scenarios import Task, make_task
+from myoloop.simulation.settings import Settings
+
+GAINS = (1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
+DELAYS_S = (0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.14, 0.2, 0.3)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The least change at which a run oscillates or diverges. None: not within `GAINS` or `DELAYS_S`."""
+
+    #: A multiple of the command. Below 1, the controller is unstable as it is set.
+    gain: float | None
+    added_delay_s: float | None
+
+
+def _onset(fails: Callable[[float], bool], safe: float, ladder: Sequence[float], fine: float) -> float | None:
+    """Climb before bisecting, since a loop can be stable again at a longer delay."""
+    for bad in ladder:
+        if fails(bad):
+            while bad - safe > 1.01 * max(fine, 0.03 * bad):
+                middle = round((safe + bad) / 2 / fine) * fine
+                safe, bad = (safe, middle) if fails(middle) else (middle, bad)
+            return round(bad, 6)
+        safe = bad
+    return None
+
+
+def stability_margins(
+    subject: Subject,
+    trial: Trial | Task | None,
+    controller: Any,
+    *,
+    settings: Settings | None = None,
+    calibration: Sequence[Trial] = (),
+) -> Margins:
+    """Raise the gain, and then the delay, until oscillation starts. It takes about twenty runs.
+
+    The controller is not told of the added delay. One given as an object must reset itself in `start`.
+    """
+    base = settings or Settings()
+    task = trial if isinstance(trial, Task) else make_task(subject, trial, base)
+
+    def fails(gain: float = 1.0, delay_s: float = 0.0) -> bool:
+        device = base.device
+        changes = {"device.gain": device.gain * gain, "device.added_delay_s": device.added_delay_s + delay_s}
+        try:
+            return simulate(
+                subject, task, controller, settings=base.override(changes), calibration=calibration
+            ).unstable
+        except DivergenceError:
+            return True
+
+    if fails():
+        return Margins(_onset(fails, 0.0, (0.25, 0.5, 1.0), 0.01), 0.0)
+    return Margins(
+        _onset(fails, 1.0, GAINS, 0.01), _onset(lambda delay_s: fails(1.0, delay_s), 0.0, DELAYS_S, 0.001)
+    )

@@ -1,0 +1,44 @@
+"""What is kept of one controller on one trial, once its signals have been written and drawn."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from myoloop.errors import DivergenceError, MyoloopError, SimulationError
+from myoloop.recordings import Note
+from myoloop.simulation.margins import Margins
+
+
+@dataclass(frozen=True)
+class Outcome:
+    trial: str
+    controller: str
+    #: Empty where there is an `error`.
+    scores: dict[str, Any] = field(default_factory=dict)
+    strides: list[dict[str, Any]] = field(default_factory=list)
+    notes: tuple[Note, ...] = ()
+    #: The controller's own settings, where it has any.
+    settings: dict[str, Any] = field(default_factory=dict)
+    margins: Margins | None = None
+    error: MyoloopError | None = None
+
+    @property
+    def status(self) -> str:
+        """One of "ok", "unstable", "diverged", "failed" and "not run"."""
+        if self.error is None:
+            return "unstable" if self.scores["unstable"] else "ok"
+        if isinstance(self.error, SimulationError):
+            return "diverged" if isinstance(self.error, DivergenceError) else "failed"
+        return "not run"
+
+    def metrics(self) -> dict[str, Any]:
+        if self.error:
+            where = {key: getattr(self.error, key) for key in ("time_s", "joint") if hasattr(self.error, key)}
+            return {"status": self.status, "error": str(self.error), **where}
+        return {
+            "status": self.status,
+            **self.scores,
+            **({"margins": asdict(self.margins)} if self.margins else {}),
+            "notes": [note.text for note in self.notes],
+            "settings": self.settings,
+            "strides": self.strides,
+        }

@@ -1,0 +1,152 @@
+"""A run in numbers: for each joint, over the whole run and over each stride."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from myoloop.recordings import Note
+from myoloop.recordings.trial import Array
+from myoloop.simulation.result import Run
+from myoloop.simulation.wearer import electrodes
+
+#: Smaller moments than this, of the device or the wearer, oppose nothing.
+OPPOSING_NM_KG = 0.03
+#: Jerk is taken over this interval, so that it does not depend on the physics step.
+JERK_S = 0.01
+_CHANGES = {"muscle_rms_nm": "muscle_change", "emg_mean": "emg_change", "metabolic_w": "metabolic_change"}
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(values @ values / len(values)) if len(values) else math.nan
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else math.nan
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole > 1e-9 else math.nan
+
+
+def _on_steps(run: Run, mask: np.ndarray) -> np.ndarray:
+    return np.interp(run.time_s, run.trial.time_s, mask) > 0.5
+
+
+def _joint_scorer(run: Run, joint: str) -> Callable[[np.ndarray, np.ndarray], dict[str, float]]:
+    """Return a function of the steps, and of the muscles' samples, to score."""
+    subject, angle_rad = run.subject, run.angles_rad[joint]
+    error_deg = np.degrees(angle_rad - run.target_rad[joint])
+    muscle_nm, device_nm, support_nm = run.muscle_nm[joint], run.device_nm[joint], run.support_nm[joint]
+    power_w = device_nm * np.gradient(angle_rad, run.step_s)
+    gap = round(JERK_S / run.step_s)
+    padded = np.pad(angle_rad, (gap, 2 * gap), mode="constant", constant_values=np.nan)
+    jerk = padded[3 * gap :] - 3 * padded[2 * gap : -gap] + 3 * padded[gap : -2 * gap] - padded[: -3 * gap]
+    jerk /= (gap * run.step_s) ** 3
+    felt = np.minimum(np.abs(device_nm), np.abs(muscle_nm)) > OPPOSING_NM_KG * subject.mass_kg
+    opposing = felt & (device_nm * muscle_nm < 0)
+    crossing = np.array([joint in subject.geometry.paths[name].coordinates for name in subject.muscle_names])
+    over = electrodes(subject)[crossing].any(axis=0)
+    emg = run.emg[:, over].sum(axis=1) / over.sum() if over.any() else np.full(len(run.emg), np.nan)
+    metabolic_w = run.muscles.metabolic_rate_w[:, crossing].sum(axis=1)
+    missed_nm = muscle_nm + device_nm - run.wanted_nm(joint) if run.task.locked else None
+
+    def score(rows: np.ndarray, samples: np.ndarray) -> dict[str, float]:
+        device, power, own_jerk = device_nm[rows], power_w[rows], jerk[rows]
+        sizes = [float(np.abs(moment[rows]).sum()) for moment in (support_nm, muscle_nm, device_nm)]
+        tracking = (
+            {
+                "rmse_deg": _rms(error_deg[rows]),
+                "peak_error_deg": float(np.abs(error_deg[rows]).max(initial=0)),
+            }
+            if missed_nm is None
+            else {"moment_rmse_nm": _rms(missed_nm[rows])}
+        )
+        return tracking | {
+            "muscle_rms_nm": _rms(muscle_nm[rows]),
+            "emg_mean": _mean(emg[samples]),
+            "metabolic_w": _mean(metabolic_w[samples]),
+            "device_rms_nm": _rms(device),
+            "device_peak_nm": float(np.abs(device).max(initial=0)),
+            "device_work_j": float(power.sum()) * run.step_s,
+            "device_positive_work_j": float(power.clip(0).sum()) * run.step_s,
+            "saturated_share": _mean(run.saturated[joint][rows]),
+            "opposing_share": _mean(opposing[rows]),
+            "jerk_rms_rad_s3": _rms(own_jerk[np.isfinite(own_jerk)]),
+            "support_rms_nm": _rms(support_nm[rows]),
+            "support_share": _ratio(sizes[0], sum(sizes)),
+            "at_stop_share": _mean(run.stop_nm[joint][rows] != 0),
+            "oscillating_share": _mean(run.oscillating[joint][rows]),
+        }
+
+    return score
+
+
+def _samples(run: Run, rows: np.ndarray) -> np.ndarray:
+    """The muscles' samples among these steps."""
+    every = (
+        round((run.muscle_time_s[1] - run.muscle_time_s[0]) / run.step_s) if len(run.muscle_time_s) > 1 else 1
+    )
+    return (rows[rows % every == 0] // every).clip(0, len(run.muscle_time_s) - 1)
+
+
+def run_scores(run: Run) -> dict[str, Any]:
+    """Over every recorded sample, bad steps included. Only gaps in the recording are left out."""
+    rows, clean = np.flatnonzero(_on_steps(run, run.trial.valid)), _on_steps(run, run.trial.clean)
+    samples = _samples(run, rows)
+    scores: dict[str, Any] = {joint: _joint_scorer(run, joint)(rows, samples) for joint in run.joints}
+    for joint in () if run.task.locked else run.joints:
+        scores[joint]["clean_rmse_deg"] = _rms(
+            np.degrees(run.angles_rad[joint] - run.target_rad[joint])[clean]
+        )
+    return scores | {
+        "metabolic_w": _mean(run.muscles.metabolic_rate_w[samples].sum(axis=1)),
+        "slack_share": _mean(run.slack),
+        "unstable": run.unstable,
+    }
+
+
+def stride_scores(run: Run) -> list[dict[str, Any]]:
+    time_s = run.trial.time_s
+    strides = [
+        s for s in run.trial.strides if len(run.time_s) > 2 and time_s[s.stop] <= run.time_s[-1] + 1e-9
+    ]
+    if not strides:
+        return []
+    scorers, valid = (
+        {joint: _joint_scorer(run, joint) for joint in run.joints},
+        _on_steps(run, run.trial.valid),
+    )
+    table = []
+    for stride in strides:
+        rows = np.arange(*np.searchsorted(run.time_s, time_s[[stride.start, stride.stop]] - 1e-9))
+        rows = rows[valid[rows]]
+        about = {"start_s": float(time_s[stride.start]), "outlier": stride.outlier}
+        table.append(about | {joint: score(rows, _samples(run, rows)) for joint, score in scorers.items()})
+    return table
+
+
+def against(scores: dict[str, Any], baseline: dict[str, Any]) -> dict[str, Any]:
+    """`scores` with the relative changes from `baseline`: the same run or stride with the controller `none`."""
+    merged = {key: against(v, baseline[key]) if isinstance(v, dict) else v for key, v in scores.items()}
+    return merged | {
+        name: _ratio(scores[key], baseline[key]) - 1 for key, name in _CHANGES.items() if key in scores
+    }
+
+
+def cautions(run: Run) -> Iterator[Note]:
+    """What makes the scores mean less than they seem to."""
+    for joint in run.joints:
+        for mask, text in (
+            (run.oscillating[joint], f"Unstable: the device keeps the {joint} oscillating"),
+            (run.stop_nm[joint] != 0, f"The {joint} is held by the end of its range"),
+        ):
+            if mask.any():
+                yield Note(
+                    "warning",
+                    f"{text} for {mask.sum() * run.step_s:.2f} s, first at {run.time_s[mask][0]:.2f} s.",
+                )
+    if run.slack.any():
+        text = f"Bad readings kept the device slack for {run.slack.sum() * run.step_s:.2f} s"
+        yield Note("warning", f"{text}, first at {run.time_s[run.slack][0]:.2f} s.")

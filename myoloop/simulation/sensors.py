@@ -1,0 +1,95 @@
+"""The sensors' noise and faults. They run on a millisecond clock, whatever the physics step."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from myoloop.controllers import Setup
+from myoloop.errors import InputError
+from myoloop.models.drives import select
+from myoloop.recordings.validation import suggestion
+from myoloop.simulation._parts import SENSOR, Sensors
+from myoloop.simulation.settings import Fault, SensorSettings, Settings
+from myoloop.simulation.timing import lag_s, low_pass, ring_length
+from myoloop.simulation.wearer import electrodes
+
+_BUTTERWORTH = math.sqrt(0.5)
+#: A lifted electrode picks up mains until its amplifier is at the rail.
+_RAIL = 10.0
+
+
+def emg_lag_s(settings: SensorSettings) -> float:
+    return lag_s(settings.emg_lowpass_hz, _BUTTERWORTH) + settings.delay_s
+
+
+def _columns(fault: Fault, setup: Setup, where: str) -> Sequence[int]:
+    channels, muscles, under = setup.channels, setup.subject.muscle_names, electrodes(setup.subject)
+    columns: set[int] = set()
+    for name in fault.sensors or channels:
+        over = under[[muscles.index(muscle) for muscle in select(name, muscles)]].any(axis=0)
+        if name in channels:
+            columns.add(channels.index(name))
+        elif name in setup.sensed and fault.kind != "lifted":
+            columns.add(len(channels) + setup.coordinates.index(name))
+        elif over.any():
+            columns.update(np.flatnonzero(over).tolist())
+        else:
+            known = channels if fault.kind == "lifted" else (*channels, *setup.sensed)
+            raise InputError(
+                f"{where}: there is no sensor {name!r} for a {fault.kind} fault. {suggestion(name, known)}"
+            )
+    return sorted(columns)
+
+
+def make_sensors(setup: Setup, settings: Settings, lead_s: float, duration_s: float) -> Sensors:
+    s, step_s, where = settings.sensors, settings.simulation.step_s, f"{settings.where}, [sensors]"
+    channels, count = len(setup.channels), math.ceil(1000 * (lead_s + duration_s)) + 2
+    each = np.zeros(channels + len(setup.coordinates), SENSOR)
+    for key, value in low_pass(s.emg_lowpass_hz, _BUTTERWORTH, step_s, f"{where} emg_lowpass_hz").items():
+        each[key] = value
+    each["resolution"] = math.radians(s.angle_resolution_deg)
+
+    def noise(stream: int, width: int) -> np.ndarray:
+        """A stream for each use, so that adding a fault changes no other noise."""
+        return np.random.default_rng([settings.simulation.seed, stream]).standard_normal(
+            (count, width), np.float32
+        )
+
+    errors = np.zeros((count, 3, len(each)), np.float32)
+    gain, offset, late = errors.transpose(1, 0, 2)
+    errors[:, 0], errors[:, 2] = 1.0, round(s.delay_s / step_s)
+    if s.emg_noise:
+        gain[:, :channels] += s.emg_noise * noise(0, channels)
+    if s.emg_floor:
+        offset[:, :channels] = s.emg_floor * noise(1, channels)
+    for k, name in enumerate(setup.coordinates, channels):
+        if name not in setup.sensed:
+            gain[:, k], offset[:, k] = 0.0, setup.subject.geometry.rest_rad.get(name, 0.0)
+
+    time_s = np.arange(count) / 1000 - lead_s
+    for number, fault in enumerate(s.fault, 1):
+        place, size = f"{where} fault[{number}]", _RAIL if fault.size is None else fault.size
+        if fault.start_s >= duration_s:
+            raise InputError(
+                f"{place}: start_s is {fault.start_s:g}, and the run lasts {duration_s:.3g} s. "
+                "Count it from the start of the run."
+            )
+        span_s = np.array([fault.start_s, fault.start_s + (fault.duration_s or math.inf)]) - 1e-9
+        rows = slice(*np.searchsorted(time_s, span_s))
+        for k in _columns(fault, setup, place):
+            if fault.kind == "noise":
+                offset[rows, k] += (size if k < channels else math.radians(size)) * noise(
+                    100 * number + k, 1
+                )[rows, 0]
+            elif fault.kind == "delay":
+                late[rows, k] += round(size / step_s)
+            elif fault.kind == "dropout":
+                late[rows, k] = -1e9
+            elif fault.kind == "lifted":
+                gain[rows, k], offset[rows, k] = 0.0, size
+            else:
+                # The gain stays where it has drifted to.
+                drifted_s = (time_s - fault.start_s).clip(0, fault.duration_s)
+                gain[:, k] *= (1 + size * drifted_s).clip(0)
+    return Sensors(each, errors, np.zeros((ring_length(max(float(late.max()), 0)), len(each))))

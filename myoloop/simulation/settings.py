@@ -1,0 +1,283 @@
+"""The study's tables for the closed loop, as one picklable object."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from myoloop.controllers import SafetySettings
+from myoloop.controllers.interface import Joint, Joints, JointTable, NonNegative, PerJoint, Positive, Share
+from myoloop.controllers.live import ANGLE_FILTER_HZ
+from myoloop.controllers.registry import check_tables, is_own, make_controller
+from myoloop.errors import InputError
+from myoloop.recordings import JOINTS, Study, validate
+from myoloop.recordings.settings import Folded, Names, Table, folded_keys
+from myoloop.recordings.validation import M, suggestion
+
+Delay = Annotated[float, Field(ge=0, le=2)]
+_NO_JOINT = PerJoint(knee=0, ankle=0)
+#: Lets [sensors.fault] stand for one [[sensors.fault]].
+_Several = BeforeValidator(lambda value: (value,) if isinstance(value, Mapping) else value)
+_FILE_KEYS = ("decoder", "gait_model")
+
+
+class SimulationSettings(Table):
+    step_s: float = Field(1e-3, ge=1e-5, le=2e-3)
+    seed: int = Field(0, ge=0)
+    controllers: Names = Field(("none", "proportional", "emg-driven", "assist-as-needed"), min_length=1)
+    #: Only so much of each trial is simulated.
+    duration_s: float | None = Field(None, ge=0.05)
+    margins: bool = False
+
+
+class _WithPreset(JointTable):
+    PRESETS: ClassVar[dict[str, dict[str, Any]]]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _preset(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        data = folded_keys(data)
+        preset = copy.deepcopy(cls.PRESETS.get(str(data.get("preset")).strip().lower(), {}))
+        for key in preset.keys() & data.keys():
+            if isinstance(preset[key], dict) and isinstance(data[key], Mapping):
+                data[key] = preset[key] | folded_keys(data[key])
+        return preset | data
+
+
+class DeviceSettings(_WithPreset):
+    """The presets are round figures for a class of device, and describe no product."""
+
+    PRESETS: ClassVar[dict[str, dict[str, Any]]] = {
+        "ideal": {"max_moment_nm": 1e4, "max_rate_nm_s": 1e8, "bandwidth_hz": 0, "delay_s": 0},
+        "geared-motor": {
+            "max_moment_nm": 40, "max_rate_nm_s": 600, "bandwidth_hz": 40, "delay_s": 0.005,
+            "mass_kg": {"knee": 0.7, "ankle": 1.4}, "inertia_kg_m2": {"knee": 0.04, "ankle": 0.04},
+            "friction_nm_s_rad": {"knee": 0.4, "ankle": 0.4},
+        },
+        "series-elastic": {
+            "max_moment_nm": 80, "max_rate_nm_s": 800, "bandwidth_hz": 12, "damping_ratio": 0.6, "delay_s": 0.005,
+            "mass_kg": {"knee": 0.7, "ankle": 1.2}, "friction_nm_s_rad": {"knee": 0.1, "ankle": 0.1},
+        },
+    }  # fmt: skip
+
+    #: "weightless" has a real drive's limits and lags but no mass, so that `none` is the recorded person.
+    preset: Annotated[Literal["weightless", "ideal", "geared-motor", "series-elastic"], Folded] = "weightless"
+    joints: Joints = JOINTS  # type: ignore[assignment]
+    max_moment_nm: Positive = 120.0
+    max_rate_nm_s: Positive = 1500.0
+    #: The natural frequency of the moment's second-order response. Zero means no lag.
+    bandwidth_hz: NonNegative = 40.0
+    damping_ratio: float = Field(0.7, ge=0.05, le=5)
+    delay_s: Delay = 0.003
+    #: More delay, of which the controller is not told.
+    added_delay_s: Delay = 0.0
+    #: Multiplies the controller's command, before the safety layer. -1 reverses its sign.
+    gain: float = 1.0
+    #: What each joint's unit adds to the segment below it.
+    mass_kg: PerJoint = _NO_JOINT
+    #: The rotor's, as the joint feels it.
+    inertia_kg_m2: PerJoint = _NO_JOINT
+    friction_nm_s_rad: PerJoint = _NO_JOINT
+
+
+class Fault(Table):
+    kind: Annotated[Literal["noise", "delay", "dropout", "lifted", "drift"], Folded]
+    #: EMG channels, muscles, groups or angles. By default, all the EMG.
+    sensors: Names = ()
+    #: From the start of the run.
+    start_s: NonNegative = 0.0
+    duration_s: Positive | None = None
+    #: noise: SD, in degrees for an angle. delay: seconds. lifted: the envelope read. drift: gain a second.
+    size: float | None = None
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if self.kind == "dropout" and self.size is not None:
+            raise ValueError("a dropout has no size. Remove it")
+        if self.kind in ("noise", "delay", "drift") and self.size is None:
+            raise ValueError(f"a {self.kind} fault needs a size. Add one")
+        if self.kind != "drift" and not 0 <= (self.size or 0) <= (2 if self.kind == "delay" else 1e6):
+            raise ValueError(f"size should not be negative, nor a delay above 2 s, and is {self.size:g}")
+        return self
+
+
+class SensorSettings(_WithPreset):
+    PRESETS: ClassVar[dict[str, dict[str, Any]]] = {
+        "ideal": {
+            "emg_noise": 0, "emg_floor": 0, "emg_lowpass_hz": 0, "angle_resolution_deg": 0,
+            "angle_filter_hz": 1e4, "angles": "all",
+        }
+    }  # fmt: skip
+
+    preset: Annotated[Literal["wearable", "ideal"], Folded] = "wearable"
+    #: The SD of each millisecond's rectified EMG over its mean: 0.755 for a Gaussian signal.
+    emg_noise: float = Field(0.755, ge=0, le=10)
+    #: The SD of the amplifier's own noise, as an envelope.
+    emg_floor: NonNegative = 0.005
+    #: Second-order Butterworth, causal. Zero means no filter.
+    emg_lowpass_hz: NonNegative = 8.0
+    angle_resolution_deg: float = Field(0.1, ge=0, le=10)
+    angle_filter_hz: Positive = ANGLE_FILTER_HZ
+    #: "sagittal" senses knee, ankle and hip flexion. "all" adds the other angles that the muscles span.
+    angles: Annotated[Literal["sagittal", "all"], Folded] = "sagittal"
+    delay_s: Delay = 0.0
+    fault: Annotated[tuple[Fault, ...], _Several] = ()
+
+
+class WearerSettings(Table):
+    kind: Annotated[Literal["replaying", "adapting"], Folded] = "replaying"
+    weakness: Share = 0.0
+    #: By muscle or group. It multiplies with `weakness`.
+    weak: dict[str, Share] = {}
+    adaptation_s: float = Field(2.0, ge=0.1)
+    #: By muscle or group: excitation for each optimal length a second of stretch above the threshold.
+    spasticity: dict[str, NonNegative] = {}
+    reflex_threshold_per_s: NonNegative = 0.2
+    reflex_delay_s: Delay = 0.03
+    #: By muscle or group: the time constant of the loss of force at full activation.
+    fatigue_s: dict[str, Annotated[float, Field(ge=0.1)]] = {}
+    recovery_s: float = Field(300.0, ge=0.1)
+
+
+class Push(Table):
+    """Half a sine of moment. Positive flexes the knee, or dorsiflexes the ankle."""
+
+    joint: Annotated[Joint, Folded]
+    moment_nm: float = Field(ge=-1000, le=1000)
+    #: From the start of the run.
+    start_s: NonNegative
+    duration_s: float = Field(0.1, ge=0.005)
+
+
+_Knee, _Ankle = Annotated[float, Field(ge=-5, le=130)], Annotated[float, Field(ge=-45, le=35)]
+_TIMING = ("rest_s", "ramp_s", "hold_s", "repetitions", "hip_deg", "knee_deg", "ankle_deg")
+_KEYS = {
+    "gait": ("load", "support_nm_rad", "support_nm_s_rad"),
+    "seated-recording": ("excitation", "hip_deg"),
+    "seated": (*_TIMING, "knee_to_deg", "ankle_to_deg"),
+    "kick": (*_TIMING, "knee_to_deg", "ankle_to_deg"),
+    "isometric": (*_TIMING, "knee_nm_kg", "ankle_nm_kg"),
+}
+
+
+class ScenarioSettings(JointTable):
+    kind: Annotated[Literal["gait", "seated-recording", "seated", "kick", "isometric"], Folded] = "gait"
+    push: Annotated[tuple[Push, ...], _Several] = ()
+    #: "model" takes the subject's own prediction for the inverse-dynamics moment, and so hides its error.
+    load: Annotated[Literal["recorded", "model"], Folded] = "recorded"
+    support_nm_rad: PerJoint = PerJoint(knee=100, ankle=100)
+    support_nm_s_rad: PerJoint = PerJoint(knee=4, ankle=1)
+    #: "practised" finds the excitation that makes the recorded movement, in place of the recorded EMG.
+    excitation: Annotated[Literal["recorded", "practised"], Folded] = "recorded"
+    hip_deg: float = Field(80.0, ge=-30, le=100)
+    knee_deg: _Knee = 80.0
+    ankle_deg: _Ankle = -10.0
+    knee_to_deg: _Knee = 35.0
+    ankle_to_deg: _Ankle = 0.0
+    knee_nm_kg: float = Field(-0.4, ge=-5, le=5)
+    ankle_nm_kg: float = Field(-0.3, ge=-5, le=5)
+    rest_s: float = Field(1.0, ge=0.2, le=60)
+    #: By default 1.5 and 2, or for a kick 0.3 and 0.
+    ramp_s: float | None = Field(None, ge=0.1, le=60)
+    hold_s: float | None = Field(None, ge=0, le=120)
+    repetitions: int = Field(2, ge=1, le=100)
+
+    @model_validator(mode="after")
+    def _keys_of_its_kind(self) -> Self:
+        for key in sorted(self.model_fields_set - {"kind", "push", *_KEYS[self.kind]}):
+            kinds = " or ".join(f'"{kind}"' for kind, keys in _KEYS.items() if key in keys)
+            raise ValueError(
+                f'{key} has no effect with kind = "{self.kind}". Remove it, or set kind = {kinds}'
+            )
+        return self
+
+    @property
+    def needs_trial(self) -> bool:
+        return self.kind in ("gait", "seated-recording")
+
+
+_TABLES = ("simulation", "scenario", "wearer", "device", "sensors", "safety", "controllers")
+
+
+class Settings:
+    """Everything about a run but the subject and the trial. Each argument is a table of the study file.
+
+    `Settings(device={"preset": "ideal"})`; `settings.override({"device.delay_s": 0.05})`.
+    """
+
+    def __init__(self, *, where: str = "the settings", **tables: Mapping[str, Any]) -> None:
+        for name in tables.keys() - _TABLES:
+            raise InputError(f"{where}: there is no table {name!r}. {suggestion(name, _TABLES)}")
+        self.where = where
+        self._tables = copy.deepcopy(tables)
+        self.simulation = self._checked("simulation", SimulationSettings)
+        self.scenario = self._checked("scenario", ScenarioSettings)
+        self.wearer = self._checked("wearer", WearerSettings)
+        self.device = self._checked("device", DeviceSettings)
+        self.sensors = self._checked("sensors", SensorSettings)
+        self.safety = self._checked("safety", SafetySettings)
+        self.controllers = self._tables.get("controllers", {})
+        check_tables(self.controllers, where)
+        for name in self.simulation.controllers:
+            if is_own(name):
+                raise InputError(
+                    f"{where}, [simulation]: controllers names the Python file {name!r}, and a study may not "
+                    "run code. Give it on the command line, with --controller."
+                )
+            try:
+                make_controller(name, self.controllers, where)
+            except InputError as error:
+                raise InputError(f"{where}, [simulation]: controllers: {error}") from None
+
+    def _checked(self, name: str, model: type[M]) -> M:
+        return validate(model, self._tables.get(name, {}), f"{self.where}, [{name}]")
+
+    @classmethod
+    def from_study(cls, study: Study) -> "Settings":
+        tables = {name: study.raw_section(name) for name in _TABLES}
+        folder = study.path.absolute().parent if study.path else Path()
+        for table in tables["controllers"].values():
+            for key in table if isinstance(table, dict) else ():
+                if key.lower() in _FILE_KEYS and isinstance(table[key], str):
+                    table[key] = str(folder / table[key].replace("\\", "/"))
+        return cls(where=study.where, **tables)
+
+    def override(self, changes: Mapping[str, Any]) -> "Settings":
+        """A copy with these dotted keys changed, such as "controllers.emg-driven.support_ratio"."""
+        tables: dict[str, Any] = copy.deepcopy(self._tables)
+        for dotted, value in changes.items():
+            *path, key = dotted.split(".")
+            if not path:
+                raise InputError(f"{dotted!r} names no table. Write it as table.key, such as device.delay_s.")
+            table = tables
+            for part in path:
+                part = _spelling(table, part)
+                inner = table.get(part, {})
+                if isinstance(inner, int | float) and key in JOINTS:
+                    inner = dict.fromkeys(JOINTS, inner)
+                if not isinstance(inner, Mapping):
+                    raise InputError(f"{dotted}: {part} is not a table. Give {part} its whole new value.")
+                table[part] = table = dict(inner)
+            table[_spelling(table, key)] = value
+        return Settings(where=self.where, **tables)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every value in force but the controllers', for the record."""
+        tables = {name: getattr(self, name).model_dump(mode="json") for name in _TABLES[:-1]}
+        kept = ("kind", "push", *_KEYS[self.scenario.kind])
+        tables["scenario"] = {key: tables["scenario"][key] for key in kept}
+        return tables
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Settings) and all(getattr(self, n) == getattr(other, n) for n in _TABLES)
+
+    def __repr__(self) -> str:
+        return f"Settings({', '.join(f'{name}={table!r}' for name, table in self._tables.items() if table)})"
+
+
+def _spelling(table: Mapping[str, Any], key: str) -> str:
+    return key if key in table else next((own for own in table if own.lower() == key.lower()), key)
