@@ -17,24 +17,7 @@ from pathlib import Path
 import numpy as np
 
 RATE_HZ = 2000
-MUSCLES = [
-    "SOL",
-    "MG",
-    "LG",
-    "TA",
-    "TP",
-    "PL",
-    "PB",
-    "EDL",
-    "SM",
-    "ST",
-    "BF",
-    "RF",
-    "VL",
-    "VM",
-    "GMAX",
-    "GMED",
-]
+MUSCLES = ["SOL", "MG", "LG", "TA", "TP", "PL", "PB", "EDL", "SM", "ST", "BF", "RF", "VL", "VM", "TFL", "SAR"]
 _STUDY = """\
 [subject]
 mass_kg = 70
@@ -108,7 +91,8 @@ def time_stream() -> None:
     for sample in samples:
         stream.step(sample)
     print(
-        f"streaming {len(MUSCLES)} channels: {1e6 * (time.perf_counter() - start) / len(samples):.1f} us a sample"
+        f"streaming {len(MUSCLES)} channels: "
+        f"{1e6 * (time.perf_counter() - start) / len(samples):.1f} us a sample"
     )
 
 

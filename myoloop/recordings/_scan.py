@@ -14,7 +14,7 @@ _POWERS = np.array([float(10**n) for n in range(23)])
 
 
 def scan(text: str, delimiter: str | None, decimal: str, width: int, columns: list[int]) -> Array | None:
-    """Return `columns` of lines that all end in a newline, or None unless each is blank or `width` plain cells."""
+    """Return `columns` of newline-ended lines, or None unless each is blank or `width` plain cells."""
     if not text.isascii() or any(mark in text for mark in '"_#'):
         return None
     data = text.encode()
@@ -71,7 +71,7 @@ def _number(data: Bytes, start: int, stop: int, decimal: int) -> float:
 def _rows(
     data: Bytes, delimiter: int, decimal: int, places: Integers, table: Array, hard: Integers
 ) -> tuple[int, int]:
-    """Fill `table`, and `hard` with the place, start and stop of cells left to Python. -1 rows if irregular."""
+    """Fill `table`, and `hard` with the place and bounds of cells left to Python. -1 rows if irregular."""
     at = row = count = column = 0
     filled, spaced = False, delimiter == _SPACE
     while at < len(data):

@@ -19,7 +19,7 @@ from myoloop.recordings.trial import Array, Note
 HEAD_LINES = 1000
 _BLOCK_CHARACTERS = 2**22
 _SCAN_CHARACTERS = 2**16
-_NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+−]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+−]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eEdD][-+−]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(([,.'’ \xa0\u202f])\d{3})(\2\d{3})*((?!\2)[.,]\d+)?", re.ASCII)
 _MISSING = re.compile(
     r"|[-+]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|#?n/?a|null|none|--?|\.|#(div/0|value|num)!", re.IGNORECASE
@@ -58,6 +58,10 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in line.split(delimiter)]
 
 
+def _is_data(line: str) -> bool:
+    return line.lstrip(' \t,;"')[:1] in tuple("0123456789-+.")
+
+
 def _lines(text: str) -> list[str]:
     return io.StringIO(text).readlines()
 
@@ -69,13 +73,13 @@ class Sheet:
         self.source = source
         self.notes: list[Note] = []
         self._open = open_text
+        #: Columns in which text counts as missing.
+        self.remarks: set[int] = set()
         self._decimal = ""
         with open_text() as stream:
             self.head = list(islice(iter(lambda: stream.readline(2**20), ""), 40))
             # A header can be long, but data lines are only needed to tell the separator.
-            while len(self.head) < HEAD_LINES and any(
-                line.lstrip(' \t"')[:1] not in tuple("0123456789-+.") for line in self.head[-20:]
-            ):
+            while len(self.head) < HEAD_LINES and not all(map(_is_data, self.head[-20:])):
                 if not (line := stream.readline(2**20)):
                     break
                 self.head.append(line)
@@ -89,11 +93,16 @@ class Sheet:
     @cached_property
     def delimiter(self) -> str | None:
         """The separator that uncovers the most numbers."""
-        sample = [line[:200] for line in self.head if line.strip(" \t,;\n")][-6:]
-        if sample and "\t" in sample[-1].strip() and not any(map(is_text, split(sample[-1], "\t"))):
-            return "\t"  # though blanks might find more, by cutting "1 234,5" in two
-        options = ("\t", ";", ",", "|", None)
-        return max(options, key=lambda d: sum(sum(map(is_number, split(line, d))) for line in sample))
+        lines = [line for line in self.head if line.strip(" \t,;\n")]
+        sample = [line for line in lines if _is_data(line)][-6:] or lines[-6:]
+        if sample and "\t" in sample[0].strip() and not any(map(is_text, split(sample[0], "\t"))):
+            return "\t"  # though blanks might find more numbers, by cutting "1 234,5" in two
+
+        def score(delimiter: str | None) -> int:
+            cells = [cell for line in sample for cell in split(line[:200], delimiter)]
+            return 2 * sum(map(is_number, cells)) - sum(map(is_text, cells))
+
+        return max(("\t", ";", ",", "|", None), key=score)
 
     def cells(self, line: str) -> list[str]:
         """Split a header line, without its trailing empty cells."""
@@ -143,7 +152,7 @@ class Sheet:
         return table
 
     def _blocks(self, line: int, stop: int | None) -> Iterator[tuple[int, str]]:
-        """Yield runs of whole lines with the number of their first. A last line with no newline comes alone."""
+        """Yield runs of lines with the number of their first. An unfinished last line comes alone."""
         with self._open() as stream:
             for _ in range(line):
                 stream.readline()
@@ -214,6 +223,8 @@ class Sheet:
                 )
             else:
                 cells += [""] * (len(names) - len(cells))
+                for column in self.remarks:
+                    cells[column] = "" if is_text(cells[column]) else cells[column]
                 rows.append((index, [cells[column] for column in columns]))
         decimal = self._decimal_mark("|".join(cell for _, cells in rows for cell in cells))
         table = np.empty((len(rows), len(columns)))
@@ -224,7 +235,8 @@ class Sheet:
                 raise self.refuse(
                     index,
                     f"{cells[place][:40]!r} in column {names[columns[place]]!r} is not a number"
-                    f"{' with a clear decimal mark' * is_number(cells[place])}. Correct it, or leave the cell "
+                    f"{' with a clear decimal mark' * is_number(cells[place])}. Correct it, "
+                    "or leave the cell "
                     "empty.",
                 )
             table[row] = values

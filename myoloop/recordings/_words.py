@@ -6,22 +6,18 @@ import unicodedata
 from myoloop.recordings.series import Side
 from myoloop.recordings.units import split_unit
 
-SIDES: dict[str, Side] = {
-    **dict.fromkeys(
-        ["r", "rt", "right", "der", "dcha", "dcho", "derecha", "derecho", "droit", "droite", "dx", "rechts"],
-        "right",
-    ),
-    **dict.fromkeys(
-        ["l", "lt", "left", "izq", "izda", "izdo", "izquierda", "izquierdo", "gauche", "sx", "links"], "left"
-    ),
+_SPELLINGS: dict[Side, str] = {
+    "right": "r rt right der dcha dcho derecha derecho droit droite dx rechts",
+    "left": "l lt left izq izda izdo izquierda izquierdo gauche sx links",
 }
+SIDES = {word: side for side, spellings in _SPELLINGS.items() for word in spellings.split()}
 
 
 def words(name: str) -> list[str]:
     """Lower-case words and numbers, without accents, a bracketed unit or the number of a repeat."""
     name = split_unit(re.sub(r" #\d+$", "", name[:200]))[0]
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<![a-zA-Z])[muμ]V(?![a-zA-Z])", "", plain))
     return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
 
 

@@ -7,19 +7,23 @@ from myoloop.recordings._text import check_size
 from myoloop.recordings.series import TimeSeries
 from myoloop.recordings.trial import Array, Note
 
+# No measurement is this large in any unit; some systems write such a number for a lost sample.
+_ABSURD = 1e15
+
 
 def increasing(series: TimeSeries, source: str, notes: list[Note]) -> TimeSeries:
     """Return the series with strictly increasing time, or refuse time that runs backward."""
     time = series.time_s
-    if not np.isfinite(time).all():
-        raise InputError(f"{source}: a time stamp is missing. Fill it in, or delete its row.")
+    if not (np.abs(time) < _ABSURD).all():
+        raise InputError(f"{source}: a time stamp is missing or absurd. Correct it, or delete its row.")
     steps = np.diff(time)
     if (steps > 0).all():
         return series
     if (steps < 0).any():
         row = int(np.argmax(steps < 0)) + 1
         raise InputError(
-            f"{source}: time runs backward at data row {row + 1}, from {time[row - 1]:g} s to {time[row]:g} s. "
+            f"{source}: time runs backward at data row {row + 1}, from {time[row - 1]:g} s "
+            f"to {time[row]:g} s. "
             "Correct the row, or split the file there if it holds two recordings."
         )
     repeated = steps == 0
@@ -33,7 +37,8 @@ def increasing(series: TimeSeries, source: str, notes: list[Note]) -> TimeSeries
         notes.append(Note("warning", text))
         return TimeSeries(even, series.names, series.values, series.units)
     text = (
-        f"{source}: time repeats in {len(rows)} rows, first at {time[rows[0]]:g} s. The first row of each time "
+        f"{source}: time repeats in {len(rows)} rows, first at {time[rows[0]]:g} s. The "
+        "first row of each time "
         "is kept."
     )
     notes.append(Note("warning", text))
@@ -49,7 +54,11 @@ def _unrounded(time: Array) -> Array:
 def evenly_spaced(series: TimeSeries, source: str, notes: list[Note]) -> TimeSeries:
     """Return the series on an even time base, with NaN for skipped rows. Even stamps are kept as they are."""
     series = increasing(series, source, notes)
-    time = series.time_s
+    time, values = series.time_s, series.values
+    if max(np.fmax.reduce(values, None, initial=0), -np.fmin.reduce(values, None, initial=0)) > _ABSURD:
+        series = TimeSeries(
+            time, series.names, np.where(np.abs(values) > _ABSURD, np.nan, values), series.units
+        )
     if len(time) < 2:
         raise InputError(f"{source}: there is only one sample. Export the whole recording.")
     step = (time[-1] - time[0]) / (len(time) - 1)

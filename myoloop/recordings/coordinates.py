@@ -59,7 +59,7 @@ _SYNONYMS = {
     }.items()
     for spelling in spellings.split()
 }
-_MOTIONS = {
+_MOTIONS: dict[str, dict[str, tuple[str, int | None]]] = {
     "knee": {"": ("knee", None), "flexion": ("knee", 1), "extension": ("knee", -1)},
     "ankle": {
         "": ("ankle", None),

@@ -71,50 +71,11 @@ _WORDS = {
     "triceps": "triceps",
     "surae": "surae sural",
 }
-_FILLERS = [
-    "emg",
-    "semg",
-    "sensor",
-    "mini",
-    "avanti",
-    "trigno",
-    "delsys",
-    "noraxon",
-    "cometa",
-    "myon",
-    "imported",
-    "analog",
-    "voltage",
-    "channel",
-    "ch",
-    "muscle",
-    "musculus",
-    "musculo",
-    "caput",
-    "head",
-    "leg",
-    "raw",
-    "envelope",
-    "env",
-    "filt",
-    "filtered",
-    "norm",
-    "normalised",
-    "normalized",
-    "rms",
-    "uv",
-    "mv",
-    "im",
-    "forceset",
-    "activation",
-    "excitation",
-    "de",
-    "du",
-    "des",
-    "del",
-    "la",
-    "le",
-]
+_FILLERS = (
+    "emg semg sensor mini avanti trigno delsys noraxon cometa myon imported analog voltage channel ch "
+    "muscle musculus musculo caput head leg raw envelope env filt filtered norm normalised normalized rms "
+    "uv mv im forceset activation excitation de du des del la le"
+)
 _GASTROCNEMIUS = "med_gas lat_gas"
 _VASTI = "vas_lat vas_med vas_int"
 _HAMSTRINGS = "semimem semiten bifemlh"
@@ -176,7 +137,11 @@ _LONE_SIDES: dict[str, Side] = {**SIDES, "d": "right", "g": "left"}
 
 
 def _tables() -> tuple[dict[str, str], dict[frozenset[str], list[tuple[str, ...]]]]:
-    vocabulary = dict.fromkeys(_FILLERS, "") | {"tibia": "bone", "gem": "gemellus", "pect": "pectineus"}
+    vocabulary = dict.fromkeys(_FILLERS.split(), "") | {
+        "tibia": "bone",
+        "gem": "gemellus",
+        "pect": "pectineus",
+    }
     meanings: dict[frozenset[str], list[tuple[str, ...]]] = {}
     for muscles, (phrases, initials) in _MUSCLES.items():
         vocabulary.update({code: f"={code}" for code in initials.split()})
@@ -209,7 +174,7 @@ def muscle_readings(name: str) -> tuple[MuscleMatch, ...]:
             continue
         endings = [parts[-1]]
         if len(name) in (_CUT_LENGTH, _CUT_LENGTH + 1) and name[-1].isalpha():
-            whole = (*_FILLERS, *SIDES, *" ".join(_WORDS.values()).split())
+            whole = (*_FILLERS.split(), *SIDES, *" ".join(_WORDS.values()).split())
             if len(parts[-1]) < 3 or parts[-1] not in whole:
                 endings += [word for word in whole if word.startswith(parts[-1])]
         found = {match for ending in endings for match in _read([*parts[:-1], ending])}
@@ -236,6 +201,8 @@ def _read(parts: list[str]) -> set[MuscleMatch]:
 def _look_up(parts: list[str], side: Side | None, groups_only: bool = False) -> set[MuscleMatch]:
     found = set()
     for reading in islice(product(*(_options(part) for part in parts)), 5000):
+        if reading.count(("droit",)) > 1:
+            continue  # one is the rectus, and the other the right side
         terms = {term for option in reading for term in option} - {""}
         sides = terms & {"right", "left"} | ({side} if side else set())
         terms -= sides

@@ -168,8 +168,8 @@ class EmgSpec(Table):
     band_hz: Interval = (20.0, 450.0)
     mains_hz: Annotated[Literal["auto", "none", 50, 60], Folded] = "auto"
     envelope: Annotated[Literal["lowpass", "rms"], Folded] = "lowpass"
-    lowpass_hz: float = Field(6.0, ge=0.1)
-    rms_window_s: float = Field(0.1, gt=0, le=5)
+    lowpass_hz: float = Field(default=6.0, ge=0.1)
+    rms_window_s: float = Field(default=0.1, gt=0, le=5)
     causal: bool = False
     normalise: Annotated[Literal["auto", "mvc", "peak", "none"], Folded] = "auto"
     mvc: Annotated[tuple[Source, ...], BeforeValidator(_listed)] = ()
@@ -193,6 +193,6 @@ class EmgSpec(Table):
 
 
 class MotionSpec(Table):
-    lowpass_hz: float = Field(6.0, ge=0.1)
+    lowpass_hz: float = Field(default=6.0, ge=0.1)
     #: Gaps up to this long are bridged, in any signal, and longer ones masked.
-    max_gap_s: float = Field(0.1, ge=0, le=1)
+    max_gap_s: float = Field(default=0.1, ge=0, le=1)

@@ -29,21 +29,8 @@ from myoloop.recordings.validation import M, refusal, suggestion, validate
 
 MAX_STUDY_BYTES = 2**20
 #: Tables that other packages validate, through `Study.section`.
-SECTIONS = tuple(
-    [
-        "calibration",
-        "muscles",
-        "simulation",
-        "controllers",
-        "device",
-        "sensors",
-        "wearer",
-        "safety",
-        "scenario",
-        "decoder",
-        "sweep",
-    ]
-)
+_SECTIONS = "calibration muscles simulation controllers device sensors wearer safety scenario decoder sweep"
+SECTIONS = tuple(_SECTIONS.split())
 FILE_KEYS = ("emg", "angles", "moments", "ground")
 
 
@@ -110,7 +97,8 @@ class Study(Table):
                     and match.side != info.data["subject"].side
                 ):
                     raise ValueError(
-                        f"{channel!r} drives {name!r}, a muscle of the {match.side} leg, and subject.side is the "
+                        f"{channel!r} drives {name!r}, a muscle of the {match.side} leg, and "
+                        "subject.side is the "
                         "other. Correct one, or leave the channel out with []"
                     )
                 muscles += match.muscles if match else [name]

@@ -23,10 +23,12 @@ def write_sto(
     if not (len(series.time_s) and np.isfinite(series.time_s).all() and (np.diff(series.time_s) > 0).all()):
         raise InputError(f"{path}: OpenSim needs at least one row, and time that increases from row to row.")
     names = unique_names(["time", *map(_one_line, series.names)])
+    # Version 1 is the most widely read, but there OpenSim stops at a NaN and splits names at blanks.
+    plain = not (np.isnan(series.values).any() or any(" " in name for name in names))
     header = [
         # OpenSim would take these words in a title for the header's own.
         re.sub(r"(?i)(end)(header)", r"\1 \2", _one_line(title).replace("=", ":")) or "myoloop",
-        "version=1",
+        "version=1" if plain else "DataType=double\nversion=3",
         f"nRows={len(series.time_s)}",
         f"nColumns={len(names)}",
         f"inDegrees={'yes' if in_degrees else 'no'}",

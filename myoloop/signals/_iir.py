@@ -38,8 +38,8 @@ def envelopes(
     A row of `state` holds a channel's offset, its sum of squares and its filters' states. `squares` is the
     ring of a moving RMS, or has no columns. `scaling` holds the gains, then the resting levels.
     """
-    for value in values.flat:
-        if not math.isfinite(value):
+    for sample in values.flat:
+        if not math.isfinite(sample):
             return False
     window, split = squares.shape[1], 2 + 2 * band.shape[0]
     for c in range(values.shape[1]):

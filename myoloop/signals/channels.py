@@ -93,8 +93,10 @@ def map_channels(recording: Recording, study: Study, notes: list[Note]) -> Chann
     if not muscles:
         listed = "; ".join(f"{name!r} is {reason.split(';')[0]}" for name, reason in list(unused.items())[:6])
         raise InputError(
-            f"{where}: no EMG channel is recognised as a muscle of the {side} leg ({listed or 'it has no EMG'}). "
-            'Check subject.side, or name the muscles in the study under [channels], as in "EMG 1" = ["soleus"].'
+            f"{where}: no EMG channel is recognised as a muscle of the {side} leg "
+            f"({listed or 'it has no EMG'}). "
+            "Check subject.side, or name the muscles in the study under [channels], as in "
+            '"EMG 1" = ["soleus"].'
         )
     rank = {muscle: index for index, muscle in enumerate(MUSCLES)}
     order = sorted(muscles, key=lambda name: min((rank.get(m, len(rank)), m) for m in muscles[name]))
@@ -112,7 +114,8 @@ def _share_out(
                 continue
             if not theirs < own:
                 raise InputError(
-                    f"{where}: channels {name!r} and {other!r} both look like {', '.join(sorted(own & theirs))}. "
+                    f"{where}: channels {name!r} and {other!r} both look like "
+                    f"{', '.join(sorted(own & theirs))}. "
                     f'Settle it in the study under [channels], as in "{other}" = [] to leave one out.'
                 )
             muscles[name] = tuple(muscle for muscle in muscles[name] if muscle not in theirs)

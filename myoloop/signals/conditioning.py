@@ -71,9 +71,12 @@ def detect_kind(channels: Sequence[Channel], where: str, notes: list[Note]) -> K
     votes = list(kinds.values())
     kind = max(sorted(set(votes)), key=votes.count)
     if odd := [f"{name} looks {other}" for name, other in kinds.items() if other != kind]:
-        if 2 * len(odd) >= len(votes):
+        # Too slow to be raw, a channel that swings both ways is a silent one's noise.
+        slow = kind == "envelope" and all(channel.rate_hz < MIN_RAW_RATE_HZ for channel in channels)
+        if 2 * len(odd) >= len(votes) and not slow:
             raise InputError(
-                f"{where}: it is unclear whether this EMG is raw or an envelope: {', '.join(odd)}, and the rest "
+                f"{where}: it is unclear whether this EMG is raw or an envelope: "
+                f"{', '.join(odd)}, and the rest "
                 f'{kind}. Set kind = "raw", "rectified" or "envelope" in the study under [emg].'
             )
         notes.append(
@@ -86,7 +89,8 @@ def check_rate(channels: Sequence[Channel], kind: Kind, where: str) -> None:
     slowest = min(channels, key=lambda channel: channel.rate_hz)
     if kind == "raw" and slowest.rate_hz < MIN_RAW_RATE_HZ:
         raise InputError(
-            f"{where}: {slowest.name!r} is taken as raw EMG, but has only {slowest.rate_hz:.4g} samples a second. "
+            f"{where}: {slowest.name!r} is taken as raw EMG, but has only {slowest.rate_hz:.4g} "
+            "samples a second. "
             'Check its rate (emg_rate_hz), or set kind = "envelope" in the study under [emg].'
         )
 
@@ -135,7 +139,10 @@ def trial_envelopes(
             smooth = lowpass(smooth, channel.rate_hz, 0.4 * rate_hz)
         values[channel.name] = np.interp(target_s, channel.time_s, smooth)
         if share := quality.clipped_share(own, processing.kind):
-            text = f"EMG channel {channel.name} is clipped in {share:.1%} of its samples, so its peaks are too low."
+            text = (
+                f"EMG channel {channel.name} is clipped in {share:.1%} of its samples, so its "
+                "peaks are too low."
+            )
             notes.append(Note("warning", text))
         if fault := quality.envelope_fault(values[channel.name][lead:]):
             notes.append(Note("warning", f"EMG channel {channel.name} {fault}."))

@@ -30,7 +30,7 @@ class EmgProcessing(BaseModel):
     #: How raw and rectified EMG is smoothed. Envelopes are left as they are.
     envelope: Literal["lowpass", "rms"] = "lowpass"
     lowpass_hz: Positive = 6.0
-    rms_window_s: float = Field(0.1, gt=0, le=5)
+    rms_window_s: float = Field(default=0.1, gt=0, le=5)
     #: Whether whole trials are filtered forward only, as a live stream is.
     causal: bool = False
     normalisation: Literal["none", "peak", "mvc"] = "none"

@@ -65,7 +65,8 @@ def analyse_gait(
     )
     if asked not in ("auto", "none") and len(options[origin]) < 2:
         raise InputError(
-            f'{sources.study.where}, trial {trial.name!r}: strides = "{asked}", but the {asked} give fewer than '
+            f'{sources.study.where}, trial {trial.name!r}: strides = "{asked}", but the '
+            f"{asked} give fewer than "
             "two heel strikes of this leg. Remove the key, or choose another source."
         )
     whole, partial = strides.cut_strides(time_s, options[origin])
@@ -123,7 +124,10 @@ def _on_plates(
         ] = True
     if not measured.all():
         spans = ", ".join(f"{time_s[a]:.2f}-{time_s[b - 1]:.2f} s" for a, b in runs(measured)[:8])
-        text = f"Plug-in Gait's moments are right only around steps on a force plate ({spans}). The rest is masked."
+        text = (
+            f"Plug-in Gait's moments are right only around steps on a force plate ({spans}). "
+            "The rest is masked."
+        )
         notes.append(Note("warning", text))
     return measured
 

@@ -50,7 +50,8 @@ def find_gaps(time_s: Array, missing: Mask, max_gap_s: float) -> Gaps:
     if not missing.any():
         return Gaps()
     step = (time_s[-1] - time_s[0]) / max(len(time_s) - 1, 1)
-    short, long = [], []
+    short: list[tuple[float, float]] = []
+    long: list[tuple[float, float]] = []
     for start, stop in runs(missing):
         span = (float(time_s[start] - step), float(time_s[stop - 1] + step))
         (short if (stop - start) * step <= max_gap_s + TOLERANCE_S else long).append(span)

@@ -48,8 +48,10 @@ def read_ground(
         table = source.table(names, notes)
     if table.time_s[0] >= span_s[1] or table.time_s[-1] <= span_s[0]:
         raise InputError(
-            f"{source.where} covers {table.time_s[0]:.2f}-{table.time_s[-1]:.2f} s, and does not overlap in time "
-            f"with trial {trial.name!r} ({span_s[0]:.2f}-{span_s[1]:.2f} s). Check the files, or remove ground."
+            f"{source.where} covers {table.time_s[0]:.2f}-{table.time_s[-1]:.2f} s, and does "
+            "not overlap in time "
+            f"with trial {trial.name!r} ({span_s[0]:.2f}-{span_s[1]:.2f} s). Check the "
+            "files, or remove ground."
         )
     weight_n = subject.mass_kg * GRAVITY
     total = np.zeros(len(table.time_s))
@@ -86,7 +88,8 @@ def _vertical_columns(source: Source, side: Side, notes: list[Note]) -> tuple[li
     unsided = [names for (_, given), names in plates.items() if given is None]
     if not own and not unsided:
         raise InputError(
-            f"{source.where}: no column is recognised as a ground force under the {side} leg. Name the vertical "
+            f"{source.where}: no column is recognised as a ground force under the {side} leg. "
+            "Name the vertical "
             'force in the study\'s [[trial]]: ground_columns = ["..."].'
         )
     # Labs differ on which axis is up, but weight is always the largest component.

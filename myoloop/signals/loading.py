@@ -83,7 +83,10 @@ def _check_channel_keys(sources: Sources, opened: list[_Opened]) -> None:
     )
     for key in study.channels:
         if not any(same_name(key, name) for name in names):
-            text = f"{study.where}: [channels] names {key!r}, which is no column of the EMG. {suggestion(key, names)}"
+            text = (
+                f"{study.where}: [channels] names {key!r}, which is no column of the EMG. "
+                f"{suggestion(key, names)}"
+            )
             if {identity(spec.emg) for spec in study.trials} == {
                 identity(trial.spec.emg) for trial in opened
             }:

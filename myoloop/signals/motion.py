@@ -96,7 +96,8 @@ def _find(
         rivals = [rival for rival in rivals if rival[1].side] or rivals
         if len(rivals) > 1:
             raise InputError(
-                f"{source.where}: {rivals[0][0]!r} and {rivals[1][0]!r} both look like the {coordinate} {quantity}. "
+                f"{source.where}: {rivals[0][0]!r} and {rivals[1][0]!r} both look like the "
+                f"{coordinate} {quantity}. "
                 f'Choose one in the study: [columns.{coordinate}] {quantity} = "{rivals[0][0]}".'
             )
         found[coordinate] = rivals[0]
@@ -111,7 +112,8 @@ def _find(
         if not required:
             return {}
         raise InputError(
-            f"{source.where}: no column is recognised as the {side} knee or ankle {quantity}. Check the file and "
+            f"{source.where}: no column is recognised as the {side} knee or ankle {quantity}. "
+            "Check the file and "
             f'subject.side, or name the column in the study: [columns.knee] {quantity} = "...". '
             "`myoloop inspect` lists a file's columns."
         )
@@ -121,7 +123,7 @@ def _find(
 def _present(source: Source, found: Found, notes: list[Note]) -> tuple[TimeSeries, list[str]]:
     """The columns that hold any data, and their coordinates."""
     table = source.table([name for name, _ in found.values()], notes)
-    empty = np.isnan(table.values).all(axis=0)
+    empty = np.array([np.isnan(column).all() for column in table.values.T])
     kept = [coordinate for coordinate, gone in zip(found, empty, strict=True) if not gone]
     if empty.any():
         names = ", ".join(repr(found[coordinate][0]) for coordinate in found if coordinate not in kept)
@@ -157,6 +159,13 @@ def _angles(
             sign = 1
         else:
             angle, sign = table[name] * sizes[name], spec.angle_sign or found[coordinate][1].direction or 1
+            what = found[coordinate][1]
+            if coordinate == "ankle" and what.style == "other" and not (spec.angle_sign or what.direction):
+                text = (
+                    f"{name!r} is read as dorsiflexion positive. angle_sign under "
+                    "[columns.ankle] reverses that."
+                )
+                notes.append(Note("info", text))
             if coordinate == "knee" and not spec.angle_sign:
                 sign = _knee_sign(angle, found[coordinate][1], conventions, f"{source.where}: {name!r}")
         values[:, column], signs[coordinate] = sign * angle, float(sign)
@@ -176,17 +185,23 @@ def _angle_sizes(
         if conventions.angle_unit:
             sizes[name] = meaning(conventions.angle_unit)[1]
             if quantity == "angle" and size != sizes[name]:
-                text = f"{where}: its angles are marked {unit}, and read as {conventions.angle_unit} by angle_unit."
+                text = (
+                    f"{where}: its angles are marked {unit}, and read as "
+                    f"{conventions.angle_unit} by angle_unit."
+                )
                 notes.append(Note("warning", text))
         elif quantity not in ("angle", "", "unknown"):
             raise InputError(
-                f"{where}: {name!r} is in {unit}, not an angle. For a goniometer, give two known poses in the "
-                "study under [columns.knee] or [columns.ankle]: goniometer = [[reading, degrees], [reading, degrees]]."
+                f"{where}: {name!r} is in {unit}, not an angle. For a goniometer, give two "
+                "known poses in the "
+                "study under [columns.knee] or [columns.ankle]: goniometer = [[reading, degrees], "
+                "[reading, degrees]]."
             )
         elif small and (quantity != "angle" or size != 1):
             stated = "is marked as degrees" if quantity == "angle" else "has no unit"
             raise InputError(
-                f"{where}: {name!r} {stated}, and no angle exceeds {largest:.2f}, so they could be degrees or "
+                f"{where}: {name!r} {stated}, and no angle exceeds {largest:.2f}, so they "
+                "could be degrees or "
                 f'radians. Set angle_unit = "rad" or "deg" {_WHERE_KEYS}.'
             )
         elif quantity == "angle":
@@ -278,7 +293,8 @@ def _moments(
         peak = max(map(abs, _extremes(values[:, index]))) / study.subject.mass_kg
         if peak > 15 and coordinate in JOINTS:
             raise InputError(
-                f"{source.where}: {name!r} reaches {peak:.0f} N m/kg, which no leg can. If it is in N mm, set "
+                f"{source.where}: {name!r} reaches {peak:.0f} N m/kg, which no leg can. If "
+                "it is in N mm, set "
                 f'moment_unit = "Nmm" or "Nmm/kg" {_WHERE_KEYS}.'
             )
         # Results are in N m, so they take the name only of a column that is too.

@@ -75,7 +75,8 @@ def _conversion(unit: str, to: str, where: str, name: str) -> float:
     (quantity, size), (other, other_size) = meaning(unit), meaning(to)
     if quantity and other and quantity != other:
         raise InputError(
-            f"{where}: {name!r} is in {unit}, and was calibrated in {to}. Export every trial's EMG in the same way."
+            f"{where}: {name!r} is in {unit}, and was calibrated in {to}. Export every trial's "
+            "EMG in the same way."
         )
     return size / other_size if quantity and other else 1.0
 
@@ -196,7 +197,8 @@ def _mvc_peaks(
 def _require_kind(trial: TrialEmg, kind: Kind, spec: EmgSpec, other: str) -> None:
     if trial.kind(spec) != kind:
         raise InputError(
-            f"{trial.where}: this EMG is {trial.kind(spec)}, and that of {other} is {kind}, so they have no common "
+            f"{trial.where}: this EMG is {trial.kind(spec)}, and that of {other} is {kind}, so "
+            "they have no common "
             "scale. Export every trial's EMG in the same way, or set kind under [emg] if that is mistaken."
         )
 
@@ -240,7 +242,10 @@ def apply(trial: TrialEmg, processing: EmgProcessing, spec: EmgSpec) -> Conditio
         # Dropping each envelope once used keeps an hour of EMG within memory.
         values[:, column] = np.maximum(scale * envelopes.values.pop(name) - resting, 0)
         if resting > 0.3:
-            text = f"EMG channel {name} rests at {resting:.2f}, which is removed. If the muscle never relaxed, set"
+            text = (
+                f"EMG channel {name} rests at {resting:.2f}, which is removed. If the muscle "
+                "never relaxed, set"
+            )
             notes.append(Note("warning", f"{text} remove_resting_level = false under [emg]."))
     _check_scale(values[envelopes.lead :], list(muscles), trial, processing)
     if processing.kind == "raw" and spec.mains_hz != "none" and not processing.notches_hz:
@@ -256,9 +261,13 @@ def apply(trial: TrialEmg, processing: EmgProcessing, spec: EmgSpec) -> Conditio
 def _check_scale(values: Array, names: list[str], trial: TrialEmg, processing: EmgProcessing) -> None:
     peaks = values.max(axis=0)
     usual = float(np.median(peaks))
-    if usual > 30 or (processing.normalisation == "peak" and 0 < peaks.max() < 0.003):
+    # Running can be ten times walking's peak, but nothing is five times a maximal contraction.
+    by_peak = processing.normalisation == "peak"
+    in_own_unit = processing.normalisation == "none" and processing.kind != "envelope"
+    if (usual > (30 if by_peak else 5) and not in_own_unit) or (by_peak and 0 < peaks.max() < 0.003):
         raise InputError(
-            f"{trial.where}: once normalised, the EMG peaks at {usual:.3g}, where 1 is full activity. Export it in "
+            f"{trial.where}: once normalised, the EMG peaks at {usual:.3g}, where 1 is full "
+            "activity. Export it in "
             "the unit of the calibration trials, and check normalise under [emg]."
         )
     if high := [f"{name} ({peak:.1f})" for name, peak in zip(names, peaks, strict=True) if peak > 1.5]:

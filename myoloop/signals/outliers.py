@@ -50,7 +50,7 @@ def find_outliers(
     }
     if ground_n is not None:
         loads["ground force"] = _curves(ground_n, strides)
-    whole = np.isfinite(next(iter(angles.values()))).all(axis=1)
+    whole = np.isfinite(next(iter(angles.values())).sum(axis=1))
     for reason, flagged in _impossible(angles, loads, whole, mass_kg).items():
         if flagged.sum() > 0.9 * max(whole.sum(), _MIN_STRIDES):
             text = (
@@ -73,7 +73,21 @@ def find_outliers(
             reasons[index] = (
                 reasons[index] or f"{name} is {share[index]:.0%} of its range from the usual stride"
             )
+    _add_aftermath(strides, loads, typical, reasons)
     return reasons
+
+
+def _add_aftermath(
+    strides: Sequence[Stride], loads: dict[str, Array], typical: np.ndarray, reasons: list[str | None]
+) -> None:
+    """A wrong load late in a swing runs on into the next stance."""
+    if "ankle moment" in loads:
+        template = np.median(loads["ankle moment"][typical], axis=0)
+        starts_off = _largest(np.abs(loads["ankle moment"] - template)[:, :3]) > 0.15 * np.ptp(template)
+        bad_ends = {stride.stop for stride, reason in zip(strides, reasons, strict=True) if reason}
+        for index in np.flatnonzero(starts_off).tolist():
+            if strides[index].start in bad_ends:
+                reasons[index] = reasons[index] or "the bad step before it runs into it"
 
 
 def _impossible(

@@ -11,6 +11,7 @@ from myoloop.recordings import Column, Note, Recording, Study
 from myoloop.recordings.series import Side
 from myoloop.recordings.settings import TrialSpec
 from myoloop.recordings.trial import Array
+from myoloop.recordings.units import meaning
 from myoloop.signals import quality
 from myoloop.signals.channels import could_be_emg, is_inertial, named_as_motion, readings, stated_muscles
 from myoloop.signals.conditioning import Channel, channels_of, common_span, detect_kind
@@ -24,7 +25,7 @@ from myoloop.signals.timeline import Timeline, make_timeline
 
 @dataclass(frozen=True, eq=False)
 class RawTrial:
-    """A trial on the EMG's time base. Every array is finite: gaps are filled, and long ones marked in `valid`."""
+    """A trial on the EMG's time base. Gaps are filled, and long ones marked in `valid`."""
 
     name: str
     use: Literal["calibrate", "test"]
@@ -58,7 +59,9 @@ def load_raw_trials(study: Study, *, use: Use | None = None) -> list[RawTrial]:
     return [_load(sources, spec) for spec in select_trials(study, use)]
 
 
-def _sort_channels(recording: Recording, study: Study) -> tuple[dict[str, tuple[str, ...]], list[str]]:
+def _sort_channels(
+    recording: Recording, study: Study, notes: list[Note]
+) -> tuple[dict[str, tuple[str, ...]], list[str]]:
     """The EMG channels with their muscles, where known, and the inertial channels."""
     emg, inertial = {}, []
     for name, unit in recording.units.items():
@@ -77,14 +80,23 @@ def _sort_channels(recording: Recording, study: Study) -> tuple[dict[str, tuple[
         raise InputError(
             f"{recording.source}: it has no EMG of the {study.subject.side} leg. Check the trial's emg."
         )
-    return emg, inertial
+    # Beside named muscles or volts, the rest may be a force plate or the target itself, not EMG.
+    units = recording.units
+    named = [name for name in emg if emg[name] or readings(recording, name)]
+    volts = [name for name in emg if meaning(units[name])[0] == "voltage"]
+    by_name = any(stated_muscles(study, name) is None for name in named)
+    kept = named if by_name else [name for name in emg if name in named or name in volts or not volts]
+    if others := [name for name in emg if name not in kept]:
+        listed = ", ".join(others[:8]) + ", ..." * (len(others) > 8)
+        notes.append(Note("info", f"Not taken as EMG: {listed}. Naming one under [channels] includes it."))
+    return {name: emg[name] for name in kept}, inertial
 
 
 def _load(sources: Sources, spec: TrialSpec) -> RawTrial:
     study = sources.study
     notes: list[Note] = []
     source = sources.of(spec, "emg", notes)
-    muscles, inertial_names = _sort_channels(source.recording, study)
+    muscles, inertial_names = _sort_channels(source.recording, study, notes)
     channels = list(channels_of(source, list(muscles), spec.emg_offset_s, notes))
     motion = read_motion(sources, spec, notes)
     coarse = make_timeline(study, spec, motion, (source.where, *common_span(channels)), notes)

@@ -80,7 +80,7 @@ def _recorded_span(series: TimeSeries) -> tuple[float, float]:
 def make_timeline(
     study: Study, trial: TrialSpec, motion: Motion, emg: tuple[str, float, float], notes: list[Note]
 ) -> Timeline:
-    """The angles' time stamps within the window and the span that every file covers. `emg` is its file and span."""
+    """The angles' time stamps in the window that every file covers. `emg` is a file and its span."""
     spans = {
         f"angles ({motion.angles_source.where})": _recorded_span(motion.angles),
         f"EMG ({emg[0]})": emg[1:],
@@ -100,7 +100,8 @@ def make_timeline(
     time_s = stamps[between(stamps, max(first, start_s), min(last + 2 * TOLERANCE_S, stop_s))]
     if len(time_s) < 3 or time_s[-1] - time_s[0] < MIN_TRIAL_S - TOLERANCE_S:
         raise InputError(
-            f"{where}: window_s = [{start_s:g}, {stop_s:g}] holds less than {MIN_TRIAL_S} s of the recording, "
+            f"{where}: window_s = [{start_s:g}, {stop_s:g}] holds less than {MIN_TRIAL_S} s "
+            "of the recording, "
             f"which runs from {first:.2f} to {last:.2f} s. Change window_s."
         )
     asked = trial.window_s or next(iter(spans.values()))

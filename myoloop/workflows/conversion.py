@@ -44,7 +44,10 @@ def convert_file(
     ]
     series = on_one_time_base(parts).select(names)
     if any(not np.array_equal(part.time_s, series.time_s) for part in parts):
-        text = f"The channels differ in rate or span, and are interpolated onto the fastest, {series.rate_hz:.6g} Hz."
+        text = (
+            "The channels differ in rate or span, and are interpolated onto the fastest, "
+            f"{series.rate_hz:.6g} Hz."
+        )
         notes.append(Note("info", f"{text} Choose channels of one rate with --channel to avoid that."))
     if recording.events:
         notes.append(Note("info", f"An .sto cannot hold events, so {len(recording.events)} are left out."))
@@ -71,7 +74,8 @@ def _in_degrees(series: TimeSeries, source: str, angle_unit: str | None) -> bool
     ]
     if angles and not np.nan_to_num(np.abs(series.select(angles).values)).max() > np.pi:
         raise InputError(
-            f"{source}: {angles[0]!r} has no unit, and could be in degrees or radians. Pass --angle-unit deg or rad "
+            f"{source}: {angles[0]!r} has no unit, and could be in degrees or radians. Pass "
+            "--angle-unit deg or rad "
             "(angle_unit in a study)."
         )
     return bool(angles)

@@ -10,39 +10,16 @@ from myoloop.recordings import JOINTS, Note, Recording, read_recording
 from myoloop.recordings._words import words
 from myoloop.recordings.coordinates import describe_column, describe_force, is_bare_goniometer
 from myoloop.recordings.muscles import MuscleMatch
+from myoloop.recordings.series import Side
 from myoloop.recordings.units import meaning
 from myoloop.signals.channels import could_be_emg, readings
 
 MAX_FILES = 500
 _SUFFIXES = {".c3d", ".sto", ".mot", ".csv", ".tsv", ".txt", ".anc", ".xlsx", ".mat"}
 # Words that say what a file holds rather than which trial it is.
-_ROLE_WORDS = set(
-    [
-        "emg",
-        "filt",
-        "filtered",
-        "raw",
-        "envelope",
-        "envelopes",
-        "electromyography",
-        "ik",
-        "id",
-        "angle",
-        "angles",
-        "kinematics",
-        "coordinates",
-        "moment",
-        "moments",
-        "torque",
-        "torques",
-        "inverse",
-        "dynamics",
-        "grf",
-        "xld",
-        "ground",
-        "force",
-        "forces",
-    ]
+_ROLE_WORDS = (
+    "emg filt filtered raw envelope envelopes electromyography ik id angle angles kinematics coordinates "
+    "moment moments torque torques inverse dynamics grf xld ground force forces"
 )
 
 
@@ -53,7 +30,7 @@ class FoundFile:
     span_s: tuple[float, float]
     #: Channels that may be EMG, and how each can be read.
     channels: dict[str, tuple[MuscleMatch, ...]]
-    joint_sides: set[str]
+    joint_sides: set[Side]
     mass_kg: float | None
     height_m: float | None
 
@@ -135,7 +112,11 @@ def _group(files: list[FoundFile], folder: Path, found: Survey) -> None:
     groups: dict[str, list[FoundFile]] = {}
     single = all(sum(role in file.roles for file in files) <= 1 for role in ("emg", "angles", "moments"))
     for file in files:
-        key = "" if single else " ".join(word for word in words(file.path.stem) if word not in _ROLE_WORDS)
+        key = (
+            ""
+            if single
+            else " ".join(word for word in words(file.path.stem) if word not in _ROLE_WORDS.split())
+        )
         groups.setdefault(key, []).append(file)
     for key, members in groups.items():
         trial: dict[str, FoundFile] = {}

@@ -48,7 +48,10 @@ def read(sheet: Sheet, request: Request) -> Recording:
             f"a count of {largest:g} does not fit a {bits}-bit converter. Give the header its true BitDepth.",
         )
     if not stated:
-        text = f"{sheet.source}: there is no BitDepth, so volts assume the {bits} bits of the format's first version."
+        text = (
+            f"{sheet.source}: there is no BitDepth, so volts assume the {bits} bits of the "
+            "format's first version."
+        )
         sheet.notes.append(Note("warning", text))
     # Range is the millivolts at full scale, either way from zero.
     table[:, 1:] *= np.array([header_number(cell) for cell in rows["range"][1]]) / 1000 / 2 ** (bits - 1)

@@ -23,7 +23,8 @@ def matches(sheet: Sheet) -> bool:
 
 
 def read(sheet: Sheet, request: Request) -> Recording:
-    names, units, rates = [], [], set()
+    names, units = [], []
+    rates: set[float] = set()
     for start, line in enumerate(sheet.head):
         cells = sheet.cells(line)
         if found := _CHANNEL.match(line):

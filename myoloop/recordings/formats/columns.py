@@ -107,6 +107,11 @@ def timed_series(
                 f"{source}: data row {np.isfinite(stamps).argmin() + 1} has no value in {name!r}. "
                 "Fill it in, or delete the row."
             )
+        twins = [i for i in clocks[1:] if _letters(names[i]) == _letters(name)]
+        if any(not np.array_equal(table[:, i], stamps) for i in twins):
+            raise InputError(
+                f"{source}: its columns named {name!r} differ. Save each time base as its own file."
+            )
         within = [i for i in clocks if _letters(names[i]) == "subframe"]
         if within and not is_time(name):
             stamps = sample_numbers(stamps, np.nan_to_num(table[:, within[0]])) + 1

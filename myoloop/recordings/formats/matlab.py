@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from myoloop.errors import InputError
+from myoloop.errors import InputError, MyoloopError
 from myoloop.recordings._text import check_size
 from myoloop.recordings.formats.columns import Request, is_clock, timed_series
-from myoloop.recordings.formats.matlab_check import HoldsObjects, check_structure
+from myoloop.recordings.formats.matlab_check import holds_objects
 from myoloop.recordings.formats.matlab_objects import load_objects
 from myoloop.recordings.series import Recording, TimeSeries, unique_names
 from myoloop.recordings.trial import Array, Note
@@ -62,7 +62,8 @@ def read(stream: BinaryIO, source: str, request: Request) -> Recording:
             series.append(TimeSeries(part.time_s, full, part.values, part.units))
     if not series:
         raise InputError(
-            f"{source}: it holds no numeric columns. Save vectors named after the channels, or a matrix and a "
+            f"{source}: it holds no numeric columns. Save vectors named after the channels, "
+            "or a matrix and a "
             "cell array of its column names."
         )
     return Recording(source, "MATLAB", tuple(series), notes=tuple(notes))
@@ -73,16 +74,15 @@ def _load(stream: BinaryIO, source: str) -> dict[str, Any]:
 
     stream.seek(0)
     data = stream.read()
-    if data.startswith(b"MATLAB 7.3"):
+    if data[124:128] in (b"\0\2IM", b"\2\0MI"):
         return load_objects(source)
     try:
-        check_structure(data, source)
+        if holds_objects(data, source):
+            return load_objects(source)
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
             variables = loadmat(io.BytesIO(data), simplify_cells=True)
-    except HoldsObjects:
-        return load_objects(source)
-    except InputError:
+    except MyoloopError:
         raise
     except Exception as error:  # SciPy raises many kinds on a damaged file
         raise InputError(

@@ -14,7 +14,8 @@ def load_objects(path: str) -> dict[str, Any]:
         from matio import load_from_mat
     except ImportError:
         raise MissingDependencyError(
-            f'{path}: it holds MATLAB objects, such as a table, or is of version 7.3. Install "myoloop[matlab]" '
+            f"{path}: it holds MATLAB objects, such as a table, or is of version 7.3. Install "
+            '"myoloop[matlab]" '
             "to read it, or export the table with writetable."
         ) from None
     try:

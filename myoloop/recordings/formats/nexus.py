@@ -27,8 +27,8 @@ def matches(sheet: Sheet) -> bool:
 def read(sheet: Sheet, request: Request) -> Recording:
     sections: list[tuple[str, int, Rows]] = []
     for index, line in enumerate(sheet.lines()):
-        if not line[0].isdigit() and (title := _TITLE.fullmatch(line)):
-            sections.append((title[1].lower(), index, []))
+        if not line[0].isdigit() and (found := _TITLE.fullmatch(line)):
+            sections.append((found[1].lower(), index, []))
         elif (
             sections
             and (len(sections[-1][2]) < 10 or sections[-1][0] == "events")

@@ -38,6 +38,8 @@ def read(sheet: Sheet, request: Request) -> Recording:
         sheet.notes.append(Note("info", text))
     # A nameless column is a spacer, or the row numbers that pandas and R write.
     columns = [i for i in request.columns(names) if i not in words and names[i]]
+    # A column that starts empty may be for the operator's remarks, further down.
+    sheet.remarks = {i for i in columns if i not in numeric and not is_clock(names[i])}
     table = sheet.numbers(start, names, columns or [min(numeric)])[:, : len(columns)]
     names, units = [names[i] for i in columns], [units[i] for i in columns]
     rate_hz = stated_rate(sheet.head[:line] + sheet.head[line + 1 : start])
@@ -51,18 +53,26 @@ def _numeric_columns(rows: list[Row]) -> set[int]:
 
 def _header(sheet: Sheet, rows: list[Row], numeric: set[int]) -> tuple[list[Row], int]:
     """Return the rows above the data that could name its columns, and the data's first line."""
+    # Titles can hold numbers, so a row of words that names a time column settles where the table begins.
+    anchors = (
+        place
+        for place, (_, cells) in enumerate(rows)
+        if len(cells) >= len(numeric)
+        and any(is_clock(split_unit(cell)[0]) for cell in cells)
+        and not any(map(is_number, cells))
+    )
+    anchor = next(anchors, None)
     above: list[Row] = []
-    for index, cells in rows if numeric else ():
+    for index, cells in rows[anchor:] if numeric else ():
         under = [cell for column, cell in enumerate(cells) if column in numeric]
         numbers, words = sum(map(is_number, under)), sum(map(is_text, under))
-        named = bool(above) and not any(map(is_number, above[-1][1]))
-        if above and numbers and (not words or (named and numbers > words and not is_clock(cells[0]))):
-            return above, index
-        if words and (len(under) >= len(numeric) - 1 or (above and is_unit_row(cells))):
-            is_title = above and len(cells) < len(above[-1][1]) and not is_unit_row(cells)
-            above += (
-                [] if is_title and any(is_clock(split_unit(c)[0]) for c in above[-1][1]) else [(index, cells)]
-            )
+        if above and numbers:
+            named = not any(map(is_number, above[-1][1])) and not is_clock(cells[0])
+            if not words or (named and (anchor is not None or numbers > words)):
+                return above, index
+        is_names = words and len(under) >= len(numeric) - 1 and (anchor is None or not above)
+        if is_names or (above and is_unit_row(cells)):
+            above.append((index, cells))
     raise sheet.refuse(
         None,
         "found no row of column names with rows of numbers under it. Add the names, or export the recording "

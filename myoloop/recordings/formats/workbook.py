@@ -35,7 +35,8 @@ def sheets_as_text(stream: BinaryIO, source: str) -> dict[str, str]:
         raise
     except Exception as error:  # openpyxl lets every error of zipfile, zlib and the XML parser through
         raise InputError(
-            f"{source}: this is not a readable xlsx workbook ({type(error).__name__}). Save it again, or as CSV."
+            f"{source}: this is not a readable xlsx workbook ({type(error).__name__}). Save "
+            "it again, or as CSV."
         ) from None
     return {title: text for title, text in texts.items() if text.strip()}
 
