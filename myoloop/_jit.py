@@ -63,6 +63,11 @@ def inline(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def part(function: F) -> F:
+    """Paste a function into the one kernel that calls it, so that it is not also compiled by itself."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def bind(compiled: F, *examples: Any) -> F:
     """Return `compiled` for arguments of exactly the examples' types, skipping the type check of each call.
 
