@@ -1,9 +1,9 @@
 """Choosing exactly k signals by LASSO, and saying how stable the choice is (Rosso 2018)."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,6 +91,7 @@ class ElectrodeSelection:
     """The signals picked for one target from all the calibration data, and from each fold of it."""
 
     target: str
+    feature: str
     signals: tuple[str, ...]
     #: (signals, 3): grid, row and column, from 0; -1 for a signal on no grid.
     places: np.ndarray
@@ -134,19 +135,21 @@ def _ridge_errors(x: Array, y: Array, train: np.ndarray, test: np.ndarray) -> Ar
     return ((weights @ (z[test] @ axes).T + mean - y[test]) ** 2).sum(axis=1)
 
 
-def _tuned(x: Array, y: Array, folds: Folds, count: int, shortlists: Sequence[int]) -> LassoSelection:
-    """Fit with the shortlist and the penalty that cross-validate best. Each split picks for itself."""
-    shortlists = shortlists if count < x.shape[1] else [1]
-    errors = np.zeros((len(shortlists), len(PENALTIES)))
-    for train, test in folds.splits():
+def _tuned(
+    tables: Mapping[str, Array], y: Array, folds: Folds, count: int, shortlists: Sequence[int]
+) -> tuple[str, LassoSelection]:
+    """Fit with the feature, shortlist and penalty that cross-validate best. Each split picks for itself."""
+    errors = np.zeros((len(tables), len(shortlists), len(PENALTIES)))
+    for (train, test), (total, x) in product(folds.splits(), zip(errors, tables.values(), strict=True)):
         supports = lasso_supports(x[train], y[train], count, shortlists)
-        errors += [_ridge_errors(x[:, support], y, train, test) for support in supports]
-    shortlist, penalty = np.unravel_index(errors.argmin(), errors.shape)
-    return LassoSelection(count, shortlists[shortlist], PENALTIES[penalty]).fit(x, y)
+        total += [_ridge_errors(x[:, support], y, train, test) for support in supports]
+    table, shortlist, penalty = map(int, np.unravel_index(errors.argmin(), errors.shape))
+    feature = list(tables)[table]
+    return feature, LassoSelection(count, shortlists[shortlist], PENALTIES[penalty]).fit(tables[feature], y)
 
 
 def select_electrodes(
-    x: Array,
+    tables: Mapping[str, Array],
     y: Array,
     folds: Folds,
     count: int,
@@ -156,27 +159,28 @@ def select_electrodes(
     signals: Sequence[str],
     places: np.ndarray,
 ) -> tuple[LinearRegressor, ElectrodeSelection]:
-    """Return the ridge fit on `count` of the columns, one a signal, and the account of that choice."""
-    spread = standard(x)[1]
+    """Return the ridge fit on `count` signals, and the account of that choice.
 
-    def weights(fitted: LassoSelection) -> Array:
-        full = np.zeros(x.shape[1])
+    `tables` holds (windows, signals) for each feature, of which one is used.
+    """
+
+    def weights(feature: str, fitted: LassoSelection) -> Array:
+        full = np.zeros(len(signals))
         full[fitted.support_] = fitted.ridge_.coef_
-        return full * spread
+        return full * standard(tables[feature])[1]
 
     splits = folds.splits()
     if len(splits) < 2:
         raise InputError("There are too few windows to cross-validate lasso. Give more calibration data.")
     fold_weights, held_out = [], []
     for train, test in splits:
-        few, every = (
-            _tuned(x[train], y[train], folds.take(train), n, shortlists) for n in (count, x.shape[1])
-        )
-        fold_weights.append(weights(few))
-        held_out.append([y[test], few.estimate(x[test]), every.estimate(x[test])])
+        seen = ({feature: x[train] for feature, x in tables.items()}, y[train], folds.take(train))
+        fits = _tuned(*seen, count, shortlists), _tuned(*seen, len(signals), [1])
+        fold_weights.append(weights(*fits[0]))
+        held_out.append([y[test], *(fitted.estimate(tables[feature][test]) for feature, fitted in fits)])
     truth, *predictions = np.hstack(held_out)
-    few_score, every_score = (r_squared(truth, predicted) for predicted in predictions)
-    final = _tuned(x, y, folds, count, shortlists)
+    few, every = (r_squared(truth, predicted) for predicted in predictions)
+    feature, final = _tuned(tables, y, folds, count, shortlists)
     return final.ridge_, ElectrodeSelection(
-        target, tuple(signals), places, weights(final), np.array(fold_weights), few_score, every_score
+        target, feature, tuple(signals), places, weights(feature, final), np.array(fold_weights), few, every
     )

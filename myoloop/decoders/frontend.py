@@ -126,10 +126,12 @@ class FeatureStream:
         frozen_after = max(front.window // 2, 2) * front.marks_lost
         if samples.shape[1] <= self._wiring[:, :2].max() or len(front.gains) != len(self._wiring):
             raise ValueError("the channels do not fit the model")
-        samples = np.ascontiguousarray(samples)
-        return _condition(
-            samples, self._wiring, front.gains, front.band, front.smoothing, self._state, frozen_after
-        )
+        terms = (self._wiring, front.gains, front.band, front.smoothing, self._state, frozen_after)
+        # A short block stays in the cache while each of its columns is read in turn.
+        blocks = [
+            np.ascontiguousarray(samples[start : start + 256]) for start in range(0, len(samples) or 1, 256)
+        ]
+        return np.concatenate([_condition(block, *terms) for block in blocks], axis=1)
 
     def process(self, samples: Array) -> Rows:
         """Return the rows that these samples complete."""

@@ -83,7 +83,7 @@ class LabelledSignals:
             raise InputError(f"Trial {self.name!r} has no channel {lacking[0]!r}. {remedy}")
         order = [self.channels.index(name) for name in channels]
         units = tuple(self.units[i] for i in order) if self.units else ()
-        signals = np.asarray(self.signals, dtype=float)[:, order]
+        signals = np.take(np.asarray(self.signals, dtype=float), order, axis=1)
         return replace(self, signals=signals, channels=tuple(channels), units=units)
 
 

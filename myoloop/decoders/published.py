@@ -83,11 +83,11 @@ def fit_lasso(
 ) -> tuple[Switched, Windows, tuple[ElectrodeSelection, ...]]:
     """Also returns the windows cut down to the picked signals, which are all that a stream then filters."""
     front = data.front
-    if len(front.features) > 1 or recipe.lags_s:
-        raise InputError("lasso takes one feature and no lags. Set them so under [decoder.method.lasso].")
+    if recipe.lags_s:
+        raise InputError("lasso takes no lags. Set lags_s = [] under [decoder.method.lasso].")
     pairs = zip(front.plus, front.minus, strict=True)
     names = np.array([channels[a] if b < 0 else f"{channels[a]} − {channels[b]}" for a, b in pairs])
-    fits, picks = [], []
+    fits = []
     for target, y, own in zip(data.targets, data.y.T, map(np.array, signals), strict=True):
         asked = recipe.electrodes
         if isinstance(asked, dict):
@@ -96,15 +96,22 @@ def fit_lasso(
             raise InputError(
                 f"{target} has {len(own)} usable signals, not {asked}. Lower electrodes under [decoder]."
             )
-        about = {"target": target, "signals": names[own].tolist(), "places": _places(front, grids)[own]}
-        count = asked or min(4, len(own))
-        fits.append(
-            select_electrodes(data.x[:, own], y, data.folds, count, shortlists=recipe.shortlists, **about)
+        ridge, selection = select_electrodes(
+            {feature: data.x[:, front.columns([feature], own.tolist())] for feature in front.features},
+            y,
+            data.folds,
+            asked or min(4, len(own)),
+            shortlists=recipe.shortlists,
+            target=target,
+            signals=names[own].tolist(),
+            places=_places(front, grids)[own],
         )
-        picks.append(own[fits[-1][1].picks])
-    kept = np.unique(np.concatenate(picks))
+        fits.append((ridge, selection, own[selection.picks]))
+    kept = np.unique(np.concatenate([picks for _, _, picks in fits])).tolist()
+    front, x = front.keeping(kept), data.x[:, front.columns(front.features, kept)]
     heads = tuple(
-        Head(np.searchsorted(kept, own), (ridge,)) for own, (ridge, _) in zip(picks, fits, strict=True)
+        Head(front.columns([selection.feature], np.searchsorted(kept, picks).tolist()), (ridge,))
+        for ridge, selection, picks in fits
     )
-    fewer = replace(data, front=front.keeping(kept.tolist()), x=data.x[:, kept], levels=data.levels[:, kept])
-    return Switched(heads), fewer, tuple(selection for _, selection in fits)
+    fewer = replace(data, front=front, x=x, levels=data.levels[:, kept])
+    return Switched(heads), fewer, tuple(selection for _, selection, _ in fits)

@@ -43,7 +43,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "band_hz": (20, 400),
         "window_s": 0.25,
         "step_s": 0.25,
-        "features": ("log_variance",),
+        "features": ("log_variance", "rms"),
         "folds": 10,
     },
 }
@@ -68,8 +68,8 @@ class Recipe(Table):
     envelope_hz: float = Field(default=0.0, ge=0)
     window_s: Seconds = 0.25
     step_s: Seconds = 0.0625
-    features: Names = ()
-    linear_features: Names = ()
+    features: Names = Field(default=(), min_length=1)
+    linear_features: Names = Field(default=(), min_length=1)
     threshold: float = Field(default=0.05, ge=0)
     logarithm: bool = False
     lags_s: tuple[Seconds, ...] = ()

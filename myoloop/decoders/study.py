@@ -176,13 +176,15 @@ def decode_study(
     progress: Callable[[str, float], None] = lambda stage, fraction: None,
 ) -> Decoding:
     """Train and try `methods`, and try `trained` before them. A lone method is joined by the baseline."""
-    needed = ("calibrate", "test") if methods else ("test",)
-    for use in (use for use in needed if all(spec.use != use for spec in study.trials)):
-        raise InputError(f'{study.where}: no trial has use = "{use}". Give at least one that use.')
+    needed = "calibrate" if methods else "test"
+    if all(spec.use != needed for spec in study.trials):
+        raise InputError(f'{study.where}: no trial has use = "{needed}". Give at least one that use.')
     progress("reading the trials", 0.0)
     loaded = load_raw_trials(study, use=None if methods else "test")
     notes = [Note(note.level, f"{trial.name}: {note.text}") for trial in loaded for note in trial.notes]
     teachers, tests = ([trial for trial in loaded if trial.use == use] for use in ("calibrate", "test"))
+    if not tests:
+        notes.append(Note("warning", 'No trial has use = "test", so nothing shows how good the decoder is.'))
     if settings.target == "moment" and teachers:
         teachers = _without_bad_steps(study, teachers, notes)
     with _blaming(study.where):
@@ -204,7 +206,7 @@ def decode_study(
             results[method] = tried(fit_decoder(lessons, method, settings))
     for name, result in results.items():
         notes += _cautions(name, result)
-    if len(results) == len(methods) == 1 and BASELINE not in results:
+    if tests and len(results) == len(methods) == 1 and BASELINE not in results:
         try:
             results[BASELINE] = tried(fit_decoder(lessons, BASELINE, settings))
         except InputError as error:

@@ -76,7 +76,7 @@ def _choose_signals(
     names = trials[0].channels
     faults: dict[int, str] = {}
     for trial in trials:
-        found = {c: "flat or missing" for c in range(len(names)) if quality.is_flat(trial.signals[:, c])}
+        found = dict.fromkeys(np.flatnonzero(np.ptp(trial.signals, axis=0) == 0).tolist(), "flat or missing")
         if grids:
             every = replace(
                 _wired(front, [(c, -1) for c in range(len(names))], trial), smoothing=front.band[:0]
@@ -119,8 +119,14 @@ def fit_front_end(
     )
     pairs = _choose_signals(front, trials, make_grids(settings, first), settings.bipolar, notes)
     front = _wired(front, pairs, first)
-    squares = sum((FeatureStream(front).condition(trial.signals) ** 2).sum(axis=1) for trial in trials)
-    rms = np.sqrt(squares / sum(len(trial.signals) for trial in trials))
+    # A scale needs no more than a few million values, spread over the trials.
+    second, every = round(rate_hz), 1 + sum(trial.signals.size for trial in trials) // 4_000_000
+    excerpts = [
+        t.signals[at : at + second] for t in trials for at in range(0, len(t.signals), every * second)
+    ]
+    rms = np.sqrt(
+        np.mean(np.hstack([FeatureStream(front).condition(part) for part in excerpts]) ** 2, axis=1)
+    )
     front = replace(front, gains=1 / np.where(rms > 0, rms, 1.0))
     if not recipe.logarithm:
         return front

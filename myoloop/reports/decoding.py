@@ -61,7 +61,8 @@ def _summary(decoding: Decoding) -> Iterator[Block]:
         "A decoder knows only the person, the electrode places and the movements that it was trained on."
     )
     scores = score_table(decoding)
-    yield Table(scores.caption, scores.header, scores.rows, folded=len(scores.rows) > 40)
+    if scores.rows:
+        yield Table(scores.caption, scores.header, scores.rows, folded=len(scores.rows) > 20)
     rows = [
         [
             name,
@@ -172,6 +173,7 @@ def _electrodes(selection: ElectrodeSelection) -> Iterator[Block]:
     near = moves[np.isfinite(moves)]
     yield Text(_words(selection.target).capitalize(), "heading")
     yield Text(
+        f"The feature is {selection.feature}. "
         f"By nested cross-validation, {len(selection.picks)} signals give R² {number(selection.r_squared)} "
         f"and all {len(weights)} give {number(selection.r_squared_all)}. Two folds share on average "
         f"{selection.overlap:.0%} of their picks."

@@ -61,7 +61,7 @@ class FeatureSet:
         }
         for wavelet in groups.keys() - kernels.keys():
             kernels[wavelet] = (wavelet_summaries, (detail_filter(wavelet),))
-        self._calls = [(*kernels[group], *np.array(pairs).T) for group, pairs in groups.items()]
+        self._calls = [(kernels[group], np.array(pairs).T) for group, pairs in groups.items()]
 
     def __call__(self, signals: Array, stops: np.ndarray) -> Array:
         """Return (windows, features, channels) for `signals`, (samples, channels).
@@ -73,7 +73,7 @@ class FeatureSet:
             raise InputError(f"Windows must end within the {len(signals)} samples.")
         by_channel = np.ascontiguousarray(signals.T, dtype=np.float64)
         out = np.empty((len(stops), len(self.names), len(by_channel)))
-        for compute, arguments, positions, indices in self._calls:
+        for (compute, arguments), (positions, indices) in self._calls:
             out[:, positions] = compute(by_channel, stops, self.window, *arguments)[:, indices]
         return out
 

@@ -71,9 +71,11 @@ def bad_electrodes(signals: Array, grids: Sequence[Grid], *, monopolar: bool = T
         at = {channel: i for i, channel in enumerate(grid.channels)}
         likeness = {c: correlation[at[c], [at[o] for o in others]].max() for c, others in around.items()}
         for channel, others in around.items():
-            if level[channel] > 3 * np.sort(level[others])[-2]:
+            # One neighbour may be as bad, where there are enough of them to tell.
+            ranked, spare = np.sort(level[others]), int(len(others) > 2)
+            if level[channel] > 3 * ranked[-1 - spare]:
                 faults[channel] = "far stronger than its neighbours"
-            elif level[channel] < np.sort(level[others])[1] / 4:
+            elif level[channel] < ranked[spare] / 4:
                 faults[channel] = "far weaker than its neighbours"
             elif monopolar:
                 usual = np.median([likeness.get(other, 0.0) for other in others])

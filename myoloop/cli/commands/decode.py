@@ -36,7 +36,8 @@ def command(
         if note.level == "warning":
             warn(note.text)
     scores = score_table(decoding)
-    show_table(scores.caption, scores.header, scores.rows)
+    if scores.rows:
+        show_table(scores.caption, scores.header, scores.rows)
     delays = [f"{name} {1000 * result.decoder.delay_s:.0f} ms" for name, result in decoding.methods.items()]
     say(f"\nDelay, without computing time: {', '.join(delays)}")
     say(f"Report: {output / 'report.html'}")

@@ -44,12 +44,13 @@ class MixtureRegressor(Regressor):
             ]
         best = min(fits, key=lambda fit: fit.bic(table))
         self.weights_, self.means_, self.covariances_ = best.weights_, best.means_, best.covariances_
-        self._conditioned: tuple[bytes | None, tuple[Array, ...]] = (None, ())
+        self._conditioned: dict[bytes, tuple[Array, ...]] = {}
 
     def _condition(self, known: np.ndarray) -> tuple[Array, ...]:
-        """Each component's terms given the `known` features. Those last asked for are kept."""
-        key, terms = getattr(self, "_conditioned", (None, ()))
-        if key != known.tobytes():
+        """Each component's terms given the `known` features. The latest few are kept."""
+        if not hasattr(self, "_conditioned") or len(self._conditioned) > 32:
+            self._conditioned = {}
+        if (terms := self._conditioned.get(known.tobytes())) is None:
             inputs = np.flatnonzero(known)
             root = np.linalg.cholesky(self.covariances_[:, inputs[:, None], inputs])
             whiten = np.linalg.inv(root).transpose(0, 2, 1)
@@ -57,7 +58,7 @@ class MixtureRegressor(Regressor):
             log_prior = np.log(self.weights_) - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
             variance = self.covariances_[:, -1, -1] - (slope**2).sum(axis=(1, 2))
             terms = (self.means_[:, None, inputs], whiten, slope, log_prior[:, None], variance[:, None])
-            self._conditioned = (known.tobytes(), terms)
+            self._conditioned[known.tobytes()] = terms
         return terms
 
     def _moments(self, x: Array, known: np.ndarray) -> Array:
