@@ -26,6 +26,7 @@ SAVED_AS = {
     "spaces": CLEAN.replace(",", "   "),
     "titles": "Walk 3\nSubject,7,\n2024\n\n" + CLEAN,
     "unit row": "time,Sóleo,knee\n[s],[mV],[deg]\n" + BODY,
+    "dashes for units": "time,Sóleo,knee\n-,-,deg\n" + BODY,
     "units in names": "Time (s), Sóleo [mV] ,knee (°)\n" + BODY,
     "blank rows": CLEAN.replace("\n", "\n,,\n\n"),
     "trailing separators": CLEAN.replace("\n", ",,\n"),

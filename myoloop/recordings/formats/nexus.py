@@ -71,7 +71,7 @@ def _section(
     units = [] if is_number(below[0][1][0]) else below.pop(0)[1]
     if not below:
         return []
-    names = _names([] if rows[place - 1][1][0] else rows[place - 1][1], labels)
+    names = _names(next((cells for _, cells in rows[:place] if not cells[0]), []), labels)
     table = sheet.numbers(below[0][0], names, stop=stop, ragged=True)
     if not np.isfinite(table[:, :2]).all():
         raise sheet.refuse(start, "a row of this section has no frame number. Correct or delete the row.")

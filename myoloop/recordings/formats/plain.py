@@ -25,7 +25,7 @@ def read(sheet: Sheet, request: Request) -> Recording:
     labels[0] = labels[0].lstrip("#% ") or labels[0]
     names, units = map(list, zip(*map(split_unit, labels), strict=True))
     for column, unit in enumerate(unit_row[: len(units)]):
-        units[column] = unit.strip("()[] ") or units[column]
+        units[column] = unit.strip("()[] -") or units[column]
     words = [
         column
         for column, name in enumerate(names)

@@ -36,7 +36,7 @@ def read(sheet: Sheet, request: Request) -> Recording:
     written = re.search(rf"^{UNITS_KEY}=(.*)$", header, re.MULTILINE)
     units = ["", *written[1].rstrip("\t,; ").split("|")] if written else []
     if len(rows) > 1 and is_unit_row(rows[1][1]):
-        line, units = rows[1][0], (rows[1][1] + [""] * len(names))[: len(names)]
+        line, units = rows[1][0], ([u.strip("()[] -") for u in rows[1][1]] + [""] * len(names))[: len(names)]
     if len(units) != len(names):
         units = [split_unit(name)[1] for name in names]
     names[0] = split_unit(names[0])[0]
