@@ -59,8 +59,8 @@ def observe(guard: Guard, emg: Array, angles_rad: Array) -> bool:
 
 
 @kernel
-def limit(guard: Guard) -> None:
-    """Turn each joint's `asked_nm` into its `command_nm`. Going slack is never rate-limited."""
+def limit(guard: Guard, gain: float) -> None:
+    """Turn `gain` times each joint's `asked_nm` into its `command_nm`. Going slack is never rate-limited."""
     s = guard.state[0]
     trust = min(max((s.good_s - s.hold_s) / s.ramp_s, 0.0), 1.0)
     for j in range(len(guard.limits)):
@@ -68,7 +68,7 @@ def limit(guard: Guard) -> None:
         if trust == 0.0:
             joint.command_nm = joint.limited = 0.0
             continue
-        wanted_nm, reach_nm = trust * joint.asked_nm, joint.max_nm_s * s.step_s
+        wanted_nm, reach_nm = trust * gain * joint.asked_nm, joint.max_nm_s * s.step_s
         moment_nm = min(max(wanted_nm, joint.command_nm - reach_nm), joint.command_nm + reach_nm)
         up = min(max((joint.high_rad - angle_rad) / s.fade_rad, 0.0), 1.0)
         down = min(max((angle_rad - joint.low_rad) / s.fade_rad, 0.0), 1.0)

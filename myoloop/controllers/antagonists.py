@@ -18,7 +18,7 @@ _LAGS_S = np.arange(0.0, 0.201, 0.01)
 
 
 def channel_leverage_nm(subject: Subject) -> Array:
-    """(joints, channels): the moment that a full envelope would give at optimal length, with the knee bent."""
+    """(joints, channels): the moment of a full envelope at optimal length, with the knee bent."""
     pose = subject.geometry.pose({"knee": np.radians([30.0])})
     arms_m = evaluate_poses(packed_paths(subject), pose)[1:, :, 0]
     return (
@@ -27,7 +27,7 @@ def channel_leverage_nm(subject: Subject) -> Array:
 
 
 def antagonist_weights(subject: Subject) -> Array:
-    """(joints, 2, channels): weighted means of the channels that flex a joint, and of those that extend it."""
+    """(joints, 2, channels): weights for a mean of a joint's flexor channels, and of its extensors."""
     leverage = channel_leverage_nm(subject)
     weights = np.stack([leverage.clip(0), (-leverage).clip(0)], axis=1)
     return weights / np.maximum(weights.sum(axis=2, keepdims=True), 1e-12)
@@ -61,13 +61,14 @@ def _examples(setup: Setup, joint: str) -> Iterator[tuple[Array, Array]]:
 
 
 def fit_gains(setup: Setup, j: int) -> Gains:
-    """Fit moment = flexor gain × flexors - extensor gain × extensors, with no gain negative, at the best lag."""
+    """Fit moment = a × flexors - b × extensors, with neither gain negative, at the best lag."""
     from scipy.optimize import nnls
 
     examples = list(_examples(setup, JOINTS[j]))
     if not examples:
         raise InputError(
-            f"its gains are fitted to {JOINTS[j]} moments, and neither the subject nor a calibration trial has "
+            f"its gains are fitted to {JOINTS[j]} moments, and neither the subject nor a calibration trial "
+            "has "
             'any. Give a trial with moments use = "calibrate", or change its joints.'
         )
     signals = np.concatenate([emg for emg, _ in examples], axis=1) @ antagonist_weights(setup.subject)[j].T

@@ -35,7 +35,8 @@ class Reading(NamedTuple):
     speeds_rad_s: Sequence[float]
     #: The moments that the device is delivering at the knee and the ankle.
     device_nm: Sequence[float]
-    #: The unconditioned samples since the last reading, (samples, channels), for a controller with a `decoder`.
+    #: The unconditioned samples since the last reading, (samples, channels), for a controller with a
+    #: `decoder`.
     raw_emg: Array | None = None
 
 
@@ -100,7 +101,7 @@ class JointTable(Table):
 
 
 class ControllerSettings(JointTable):
-    rate_hz: float = Field(200.0, ge=1, le=1e4)
+    rate_hz: float = Field(default=200.0, ge=1, le=1e4)
     #: By default, every joint that the device drives.
     joints: Joints | None = None
 

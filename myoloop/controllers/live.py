@@ -51,7 +51,7 @@ class LiveController:
         self.emg = np.zeros(len(setup.channels))
         self.angles_rad = np.array([setup.subject.geometry.rest_rad.get(c, 0.0) for c in setup.coordinates])
         self._places = np.array([setup.coordinates.index(name) for name in setup.sensed])
-        self._asked = self.guard.limits["asked_nm"].data
+        self._asked: Any = self.guard.limits["asked_nm"].data
         self._motion = self.guard.motion
         self._last_s: float | None = None
         self._kernels: Any = None
@@ -82,7 +82,7 @@ class LiveController:
                 f"step needs envelopes of {self.setup.channels} and angles of {self.setup.sensed}."
             )
         if self._kernels is None:
-            self._kernels = bind(observe, self.guard, self.emg, self.angles_rad), bind(limit, self.guard)
+            self._kernels = bind(observe, self.guard, self.emg, self.angles_rad), bind(limit, self.guard, 1.0)
         commands = self.guard.limits["command_nm"]
         device_nm = commands.tolist() if device_nm is None else device_nm
         self.emg[:], self.angles_rad[self._places] = emg, angles_rad
@@ -94,7 +94,7 @@ class LiveController:
             self.emg[0] = math.nan
         if self._kernels[0](self.guard, self.emg, self.angles_rad):
             self.ask(time_s, device_nm, raw_emg)
-        self._kernels[1](self.guard)
+        self._kernels[1](self.guard, 1.0)
         knee_nm, ankle_nm = commands.tolist()
         return knee_nm, ankle_nm
 

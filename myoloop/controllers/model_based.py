@@ -40,7 +40,7 @@ class EmgDriven(Controller):
     """command = support ratio × the estimated moment."""
 
     class Settings(ControllerSettings):
-        support_ratio: float = Field(0.5, ge=-10, le=10)
+        support_ratio: float = Field(default=0.5, ge=-10, le=10)
 
     def start(self, setup: Setup) -> None:
         self._joints, self._wearer = self.driven(setup), WearerMoment(setup)

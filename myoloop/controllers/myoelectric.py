@@ -23,7 +23,7 @@ from myoloop.recordings import JOINTS
 
 class MyoelectricSettings(ControllerSettings):
     #: The share of the calibration moment that the device gives for the calibration's EMG.
-    gain: float = Field(0.5, ge=-10, le=10)
+    gain: float = Field(default=0.5, ge=-10, le=10)
     smoothing_s: NonNegative = 0.03
 
 
@@ -91,7 +91,7 @@ class AdaptiveProportional(_Myoelectric):
         window_s: Positive = 1.5
         adaptation_s: Positive = 4.0
         #: The limit on the scaling, which keeps noise at rest from becoming full assistance.
-        max_scale: float = Field(4.0, ge=1)
+        max_scale: float = Field(default=4.0, ge=1)
 
     def start(self, setup: Setup) -> None:
         super().start(setup)
@@ -111,10 +111,10 @@ class AdaptiveProportional(_Myoelectric):
 
 
 class OnOff(_Myoelectric):
-    """A fixed moment, gain × the calibration's peak, from when a signal passes `on` until it falls below `off`."""
+    """gain × the calibration's peak moment, from when a signal passes `on` until it falls below `off`."""
 
     class Settings(MyoelectricSettings):
-        gain: float = Field(0.25, ge=-10, le=10)
+        gain: float = Field(default=0.25, ge=-10, le=10)
         #: Shares of the signal's calibration peak.
         on: Positive = 0.3
         off: Positive = 0.2

@@ -8,10 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from myoloop.controllers.decoder_position import DecoderPosition
 from myoloop.controllers.interface import Controller, NoAssistance
 from myoloop.controllers.live import failure
 from myoloop.controllers.model_based import AssistAsNeeded, EmgDriven
 from myoloop.controllers.myoelectric import AdaptiveProportional, OnOff, Proportional
+from myoloop.controllers.three_level import ThreeLevel
 from myoloop.controllers.tracking import Impedance, MomentProfile, Trajectory
 from myoloop.errors import InputError
 from myoloop.recordings import validate
@@ -27,6 +29,8 @@ CONTROLLERS: Mapping[str, type[Controller]] = {
     "trajectory": Trajectory,
     "impedance": Impedance,
     "moment-profile": MomentProfile,
+    "decoder-position": DecoderPosition,
+    "three-level": ThreeLevel,
 }
 Tables = Mapping[str, Mapping[str, Any]]
 
@@ -62,7 +66,8 @@ def _built_in(name: str, tables: Tables, where: str) -> Controller:
         place = f"{where}, [controllers.{name}]: t" if name in tables else "T"
         raise InputError(
             f"{place}here is no controller {kind!r}. {suggestion(str(kind), known)} A variant needs "
-            'type = "..." in its table, and your own class is named on the command line, as my_file.py:MyClass.'
+            'type = "..." in its table, and your own class is named on the command line, as '
+            "my_file.py:MyClass."
         )
     if kind != name and (name.lower() in CONTROLLERS or not re.fullmatch(r"\w([\w.-]{0,60}\w)?", name)):
         raise InputError(

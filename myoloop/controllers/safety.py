@@ -26,7 +26,7 @@ class SafetySettings(Table):
     max_speed_deg_s: Positive = 3000.0
     #: After a bad reading the device stays slack for `hold_s`, then comes back over `ramp_s`.
     hold_s: NonNegative = 0.2
-    ramp_s: float = Field(0.3, ge=1e-3)
+    ramp_s: float = Field(default=0.3, ge=1e-3)
 
     def moment_limit_nm(self, mass_kg: float) -> float:
         return self.max_moment_nm or DEFAULT_MAX_NM_KG * mass_kg

@@ -31,7 +31,8 @@ def _polyline(style: str, play_s: float, **changing: Iterable[str]) -> str:
     values = {name: list(frames) for name, frames in changing.items()}
     first = " ".join(f'{name}="{frames[0]}"' for name, frames in values.items())
     moves = "".join(
-        f'<animate attributeName="{name}" dur="{play_s:.2f}s" repeatCount="indefinite" values="{";".join(frames)}"/>'
+        f'<animate attributeName="{name}" dur="{play_s:.2f}s" repeatCount="indefinite" '
+        f'values="{";".join(frames)}"/>'
         for name, frames in values.items()
     )
     return f"<polyline {style} {first}>{moves}</polyline>"
@@ -66,7 +67,8 @@ def leg_animation(runs: Sequence[Run], span_s: tuple[float, float]) -> Picture:
     for k, (run, pose, activation) in enumerate(zip(runs, poses, active, strict=True)):
         parts += [
             f'<g transform="translate({k % _COLUMNS * width},{k // _COLUMNS * height})">',
-            f'<text x="{width / 2}" y="20" text-anchor="middle" fill="#1d2329">{escape(run.controller)}</text>',
+            f'<text x="{width / 2}" y="20" text-anchor="middle" '
+            f'fill="#1d2329">{escape(run.controller)}</text>',
             _polyline('stroke="#d5d9dd" stroke-width="13"', play_s, points=points(ghost)),
             _polyline('stroke="#3a4047" stroke-width="4"', play_s, points=points(bones(subject, pose))),
             *(
@@ -86,18 +88,21 @@ def leg_animation(runs: Sequence[Run], span_s: tuple[float, float]) -> Picture:
         for k, rgb in enumerate(colours(np.linspace(0, 1, 25), 1.0))
     ]
     parts.append(
-        f'<g fill="#59636c" font-size="13"><text x="104" y="{bottom + 15}" text-anchor="end">activation 0</text>'
+        f'<g fill="#59636c" font-size="13"><text x="104" y="{bottom + 15}" text-anchor="end">activation '
+        "0</text>"
     )
     parts.append(f'<text x="216" y="{bottom + 15}">{full:g}</text></g>')
     size = min(len(runs), _COLUMNS) * width, bottom + 26
     svg = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{size[0]}" height="{size[1]}" viewBox="0 0 {size[0]} {size[1]}" '
-        f'fill="none" stroke-linecap="round" stroke-linejoin="round" font-family="sans-serif" font-size="15">'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{size[0]}" height="{size[1]}" viewBox="0 0 '
+        f'{size[0]} {size[1]}" fill="none" stroke-linecap="round" stroke-linejoin="round" '
+        'font-family="sans-serif" font-size="15">'
         f"{''.join(parts)}</svg>"
     )
     caption = (
-        f"The simulated leg over a grey ghost of the {'recording' if runs[0].settings.scenario.needs_trial else 'cue'}, "
-        f"from {span_s[0]:.1f} to {span_s[1]:.1f} s{', three times slower than life' * (slowed > 1)}. Muscles are "
-        "coloured by activation; their lines are schematic."
+        "The simulated leg over a grey ghost of the "
+        f"{'recording' if runs[0].settings.scenario.needs_trial else 'cue'}, from {span_s[0]:.1f} to "
+        f"{span_s[1]:.1f} s{', three times slower than life' * (slowed > 1)}. Muscles are coloured by "
+        "activation; their lines are schematic."
     )
     return Picture(caption, svg.encode(), "image/svg+xml")

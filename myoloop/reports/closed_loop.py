@@ -15,9 +15,9 @@ from myoloop.simulation.outcome import Outcome
 _SHOWN_S, _CUE_SHOWN_S = 3.5, 15.0
 _POSITIVE = {"knee": "flexion", "ankle": "dorsiflexion"}
 _LIMITS = (
-    "Gait replay cannot tell whether the wearer keeps their balance, how they would change their gait, or how the "
-    "ground force would change: the hip and the load follow the recording whatever the leg does. The support's "
-    "moment is help that came from neither muscles nor device, and it keeps the angle errors small."
+    "Gait replay cannot tell whether the wearer keeps their balance, how they would change their gait, or "
+    "how the ground force would change: the hip and the load follow the recording whatever the leg does. The "
+    "support's moment is help that came from neither muscles nor device, and it keeps the angle errors small."
 )
 
 
@@ -25,8 +25,8 @@ def describe_setup(settings: Settings) -> str:
     wearer, device, scenario = settings.wearer, settings.device, settings.scenario
     spring, damper = scenario.support_nm_rad, scenario.support_nm_s_rad
     task = {
-        "gait": f"Gait replay, with a support of {spring.knee:g} and {spring.ankle:g} N m/rad, and {damper.knee:g} and "
-        f"{damper.ankle:g} N m s/rad, at the knee and the ankle",
+        "gait": f"Gait replay, with a support of {spring.knee:g} and {spring.ankle:g} N m/rad, and "
+        f"{damper.knee:g} and {damper.ankle:g} N m s/rad, at the knee and the ankle",
         "seated-recording": "Seated, following the recording, with no support",
         "seated": "Seated, following a trapezoidal cue, with no support",
         "kick": "A seated kick, with no support",
@@ -44,7 +44,8 @@ def describe_setup(settings: Settings) -> str:
         *(f"tiring {name}" for name in wearer.fatigue_s),
     ]
     habit = {
-        "replaying": "replays their excitation whatever the device does, so at full strength any assistance adds error",
+        "replaying": "replays their excitation whatever the device does, so at full strength any assistance "
+        "adds error",
         "adapting": "lowers their excitation as the device takes load",
     }[wearer.kind]
     drive = (

@@ -1,30 +1,27 @@
-"""Everything in a step but PyBullet and the controller.
+"""Everything in a step but PyBullet and the controller."""
 
-It is a generator, because resuming one costs far less than passing a kernel its forty arrays again.
-"""
-
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from myoloop._jit import inline, kernel
+from myoloop._jit import kernel, part
 from myoloop.controllers._guard import Guard, limit, observe
 from myoloop.muscle_models.curves import Array
 from myoloop.muscle_models.fibres import ACTIVATION, FIBRE_M, FIBRE_M_S, FORCE_N, LENGTH_M
 from myoloop.muscle_models.muscle import Record, Records
 from myoloop.muscle_models.stepping import Stepper, advance
-from myoloop.simulation import dynamics
+from myoloop.simulation._bundle import whole
 from myoloop.simulation._parts import Sensors, Wearer, actuate, adapt, excite, floats, read, sense
+from myoloop.simulation.dynamics import kernel_terms
 
-#: What the generator asks for: a step of physics, a command, or a chance to draw and to show progress.
-PHYSICS, COMMAND, PAUSE = range(3)
-FINISHED, DIVERGED, UNSOLVED = range(3)
+#: What `resume` returns. It needs a step of physics; the same, with time to show progress; a command; no
+#: more.
+PHYSICS, PAUSE, COMMAND, FINISHED, DIVERGED, UNSOLVED = range(6)
 MUSCLE_ROWS = (ACTIVATION, LENGTH_M, FIBRE_M, FIBRE_M_S, FORCE_N)
 
 CLOCK = np.dtype(
     [(name, "i8") for name in ("lead", "steps", "control_every", "muscles_every", "pause_every")]
-    + [(name, "i8") for name in ("step", "status", "culprit")]
+    + [(name, "i8") for name in ("step", "asking", "culprit")]
     + [(name, "f8") for name in ("step_s", "gain", "max_error_rad")]
 )
 JOINT = floats(
@@ -35,7 +32,6 @@ LOG = floats("angle_rad muscle_nm device_nm support_nm load_nm stop_nm command_n
 
 _STOP_DAMPING_S_RAD = 0.05
 _MAX_BEYOND_RAD, _MAX_SPEED_RAD_S = np.radians(45.0), 150.0
-_terms = inline(dynamics.terms)
 
 
 class World(NamedTuple):
@@ -64,9 +60,18 @@ class World(NamedTuple):
     emg_log: Array
 
 
-@inline
+class Parts(NamedTuple):
+    world: World
+    wearer: Wearer
+    muscles: Stepper
+    unassisted: Stepper
+    sensors: Sensors
+    guard: Guard
+
+
+@part
 def _stop_nm(joint: Record, angle_rad: float, speed_rad_s: float, target_rad: float) -> float:
-    """The end of the joint's range: a stiff spring, damped in Hunt and Crossley's way so that it never pulls."""
+    """The end of the range: a stiff spring, damped in Hunt and Crossley's way so that it never pulls."""
     beyond_rad = angle_rad - min(
         max(angle_rad, min(joint.low_rad, target_rad)), max(joint.high_rad, target_rad)
     )
@@ -78,11 +83,11 @@ def _stop_nm(joint: Record, angle_rad: float, speed_rad_s: float, target_rad: fl
     )
 
 
-@inline
+@part
 def _move(w: World, n: int, step_s: float) -> None:
     """Set PyBullet's moments: the sum at each free joint, and at the others what keeps them on target."""
     state, knee, ankle = w.state, w.joints[0], w.joints[1]
-    k, a, h, bias = _terms(w.body[0], (state[0], state[1], state[2]), (state[3], state[4], state[5]))
+    k, a, h, bias = kernel_terms(w.body[0], (state[0], state[1], state[2]), (state[3], state[4], state[5]))
     on_knee = ((w.target_rad[n + 2, 0] - state[0]) / step_s - state[3]) / step_s
     on_ankle = ((w.target_rad[n + 2, 1] - state[1]) / step_s - state[4]) / step_s
     on_hip = ((w.target_rad[n + 2, 2] - state[2]) / step_s - state[5]) / step_s
@@ -113,7 +118,7 @@ def _move(w: World, n: int, step_s: float) -> None:
             log.load_nm += w.moments_nm[j] - joint.moment_nm
 
 
-@inline
+@part
 def _sum_moments(w: World, wearer: Wearer, muscles: Stepper, guard: Guard, n: int, j: int) -> None:
     joint, log, step_s = w.joints[j], w.log[n, j], w.clock[0].step_s
     angle_rad, speed_rad_s, target_rad = w.state[j], w.state[3 + j], w.target_rad[n + 1, j]
@@ -137,31 +142,21 @@ def _sum_moments(w: World, wearer: Wearer, muscles: Stepper, guard: Guard, n: in
     joint.moment_nm = log.muscle_nm + log.device_nm + log.support_nm + log.load_nm + log.stop_nm
 
 
-@inline
-def _advance_wearer(w: World, wearer: Wearer, muscles: Stepper, unassisted: Stepper, step: int) -> bool:
-    """False, with the reason in the clock, if the leg has diverged or a muscle fails."""
+@part
+def _diverged(w: World, n: int) -> bool:
     clock = w.clock[0]
-    clock.step = n = max(step - clock.lead, 0)
     for j in range(2):
         joint, angle_rad, target_rad = w.joints[j], w.state[j], w.target_rad[n + 1, j]
         within = min(joint.low_rad, target_rad) - _MAX_BEYOND_RAD < angle_rad
         within &= angle_rad < max(joint.high_rad, target_rad) + _MAX_BEYOND_RAD
         within &= abs(angle_rad - target_rad) < clock.max_error_rad
         if not (within and abs(w.state[3 + j]) < _MAX_SPEED_RAD_S):
-            clock.status, clock.culprit = DIVERGED, j
-            return False
-        w.pose_rad[n, j] = angle_rad
-    for k in range(len(w.places)):
-        w.muscle_pose_rad[k] = w.pose_rad[n, w.places[k]]
-    excite(wearer, muscles, step)
-    clock.culprit = advance(muscles, wearer.excitation, w.muscle_pose_rad)
-    if wearer.habits[0].adapting and clock.culprit < 0:
-        clock.culprit = advance(unassisted, wearer.unassisted, w.muscle_pose_rad)
-    clock.status = FINISHED if clock.culprit < 0 else UNSOLVED
-    return clock.culprit < 0
+            clock.culprit = j
+            return True
+    return False
 
 
-@inline
+@part
 def _log_muscles(w: World, wearer: Wearer, muscles: Stepper, sample: int) -> None:
     for k in range(len(MUSCLE_ROWS)):
         for m in range(len(wearer.muscles)):
@@ -171,41 +166,48 @@ def _log_muscles(w: World, wearer: Wearer, muscles: Stepper, sample: int) -> Non
 
 
 @kernel
-def steps(
-    w: World, wearer: Wearer, muscles: Stepper, unassisted: Stepper, sensors: Sensors, guard: Guard
-) -> Iterator[int]:
-    """Before step 0 the pose is held while earlier EMG fills the delays. `clock` says why and where it ended.
+def resume(p: Parts) -> int:
+    """Work until something is needed from outside, and say what.
 
-    No record may be kept in a variable here: across a yield Numba would keep a copy of it.
+    Before step 0 the pose is held, while earlier EMG fills the delays.
     """
-    lead, count, step_s = w.clock[0].lead, w.clock[0].steps, w.clock[0].step_s
-    for step in range(lead + count):
-        if not _advance_wearer(w, wearer, muscles, unassisted, step):
-            return
-        n, millisecond = step - lead, int(step * step_s * 1000.0 + 1e-6)
-        sense(sensors, step, millisecond, wearer.emg, w.pose_rad[max(n, 0)])
-        if n < 0:
-            continue
-        if n % w.clock[0].control_every == 0:
-            read(sensors, step, millisecond, w.emg, w.angles_rad)
-            if observe(guard, w.emg, w.angles_rad):
-                yield COMMAND
-                for j in range(2):
-                    guard.limits[j].asked_nm *= w.clock[0].gain
-            limit(guard)
-        for j in range(2):
-            _sum_moments(w, wearer, muscles, guard, n, j)
-        _move(w, n, step_s)
-        if wearer.habits[0].adapting:
-            adapt(
-                wearer,
-                unassisted,
-                muscles.joints[0].muscle_nm + w.log[n, 0].device_nm - unassisted.joints[0].muscle_nm,
-                muscles.joints[1].muscle_nm + w.log[n, 1].device_nm - unassisted.joints[1].muscle_nm,
-            )
-        if n % w.clock[0].muscles_every == 0:
-            _log_muscles(w, wearer, muscles, n // w.clock[0].muscles_every)
-        if n % w.clock[0].pause_every == 0:
-            yield PAUSE
-        yield PHYSICS
-    w.clock[0].step = count
+    w, wearer, muscles, guard = p.world, p.wearer, p.muscles, p.guard
+    clock, adapting = w.clock[0], wearer.habits[0].adapting
+    while not clock.asking:
+        clock.step += 1
+        n, step = max(clock.step, 0), clock.step + clock.lead
+        if n == clock.steps:
+            return FINISHED
+        if _diverged(w, n):
+            return DIVERGED
+        w.pose_rad[n, 0], w.pose_rad[n, 1] = w.state[0], w.state[1]
+        for k in range(len(w.places)):
+            w.muscle_pose_rad[k] = w.pose_rad[n, w.places[k]]
+        excite(wearer, muscles, step)
+        for own in range(2 if adapting else 1):
+            stepper = p.unassisted if own else muscles
+            clock.culprit = advance(whole(stepper), wearer.excitations[own], w.muscle_pose_rad)
+            if clock.culprit >= 0:
+                return UNSOLVED
+        millisecond = int(step * clock.step_s * 1000.0 + 1e-6)
+        sense(p.sensors, step, millisecond, wearer.emg, w.pose_rad[n])
+        if clock.step >= 0:
+            if n % clock.control_every:
+                break
+            read(p.sensors, step, millisecond, w.emg, w.angles_rad)
+            clock.asking = 1
+            if observe(whole(guard), w.emg, w.angles_rad):
+                return COMMAND
+    if clock.asking:
+        limit(whole(guard), clock.gain)
+    clock.asking, n = 0, clock.step
+    for j in range(2):
+        _sum_moments(w, wearer, muscles, guard, n, j)
+    _move(w, n, clock.step_s)
+    if adapting:
+        knee_nm = muscles.joints[0].muscle_nm + w.log[n, 0].device_nm - p.unassisted.joints[0].muscle_nm
+        ankle_nm = muscles.joints[1].muscle_nm + w.log[n, 1].device_nm - p.unassisted.joints[1].muscle_nm
+        adapt(wearer, p.unassisted, knee_nm, ankle_nm)
+    if n % clock.muscles_every == 0:
+        _log_muscles(w, wearer, muscles, n // clock.muscles_every)
+    return PHYSICS if n % clock.pause_every else PAUSE

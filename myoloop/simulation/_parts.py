@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from myoloop._jit import inline, kernel
+from myoloop._jit import part
 from myoloop.muscle_models.curves import Array
 from myoloop.muscle_models.fibres import ACTIVATION, FIBRE_M_S, FORCE_N
 from myoloop.muscle_models.muscle import Record, Records
@@ -35,9 +35,8 @@ class Wearer(NamedTuple):
     intended: Array
     #: (ring, muscles).
     reflexes: Array
-    #: The muscles' excitations, and those that they would have at full strength and unassisted.
-    excitation: Array
-    unassisted: Array
+    #: (2, muscles): the excitations, and what they would be at full strength and unassisted.
+    excitations: Array
     #: What an ideal electrode would see now.
     emg: Array
 
@@ -47,12 +46,12 @@ class Sensors(NamedTuple):
 
     each: Records
     #: (milliseconds, 3, columns): gain, offset, and delay in steps, which is negative for a lost sample.
-    errors: Array
+    errors: np.ndarray
     #: (ring, columns).
     history: Array
 
 
-@inline
+@part
 def _filtered(f: Record, value: float) -> float:
     out = f.b0 * value + f.z1
     f.z1 = f.b1 * value - f.a1 * out + f.z2
@@ -62,7 +61,7 @@ def _filtered(f: Record, value: float) -> float:
     return out
 
 
-@inline
+@part
 def excite(w: Wearer, muscles: Stepper, step: int) -> None:
     """Set this step's excitations and the EMG that goes with them."""
     habits, mask = w.habits[0], len(w.reflexes) - 1
@@ -78,18 +77,18 @@ def excite(w: Wearer, muscles: Stepper, step: int) -> None:
             p.reflex = w.reflexes[(step - int(habits.reflex_steps)) & mask, m]
         lost = p.tiring * muscles.fibres[ACTIVATION, m]
         p.capacity += habits.recovering * (1.0 - p.capacity) - lost
-        w.excitation[m] = p.capacity * min(p.share * min(p.tonic + drive, 1.0) + p.reflex, 1.0)
+        w.excitations[0, m] = p.capacity * min(p.share * min(p.tonic + drive, 1.0) + p.reflex, 1.0)
     for c in range(len(w.emg)):
         w.emg[c] *= w.channels[c].share
         for m in range(len(w.muscles) if habits.spastic else 0):
             w.emg[c] += w.maps[1, m, c] * w.muscles[m].reflex
     for m in range(len(w.muscles) if habits.adapting else 0):
-        w.unassisted[m] = w.muscles[m].tonic
+        w.excitations[1, m] = w.muscles[m].tonic
         for c in range(len(w.emg)):
-            w.unassisted[m] += w.maps[0, m, c] * w.intended[step, c]
+            w.excitations[1, m] += w.maps[0, m, c] * w.intended[step, c]
 
 
-@inline
+@part
 def adapt(w: Wearer, unassisted: Stepper, excess_knee_nm: float, excess_ankle_nm: float) -> None:
     """Normalised gradient descent on the squared excess of total moment, in each channel's effort."""
     rate, knee_nm, ankle_nm = w.habits[0].learning, 0.0, 0.0
@@ -110,7 +109,7 @@ def adapt(w: Wearer, unassisted: Stepper, excess_knee_nm: float, excess_ankle_nm
         channel.effort = min(max(channel.effort - rate * slope / channel.scale, 0.0), 1.0)
 
 
-@kernel
+@part
 def sense(s: Sensors, step: int, millisecond: int, emg: Array, angles_rad: Array) -> None:
     """Add noise to the true signals, and filter the EMG."""
     row = s.history[step & (len(s.history) - 1)]
@@ -123,7 +122,7 @@ def sense(s: Sensors, step: int, millisecond: int, emg: Array, angles_rad: Array
         row[c] = angles_rad[c - len(emg)] * s.errors[millisecond, 0, c] + s.errors[millisecond, 1, c]
 
 
-@kernel
+@part
 def read(s: Sensors, step: int, millisecond: int, emg: Array, angles_rad: Array) -> None:
     """Write what reaches the controller now."""
     for c in range(len(s.each)):
@@ -136,7 +135,7 @@ def read(s: Sensors, step: int, millisecond: int, emg: Array, angles_rad: Array)
             angles_rad[c - len(emg)] = size * np.rint(value / size) if size else value
 
 
-@inline
+@part
 def actuate(a: Record, commands_nm: Array, step: int, command_nm: float) -> float:
     """Delay, limit and lag one joint's command. `commands_nm` is its ring of past commands."""
     mask = len(commands_nm) - 1

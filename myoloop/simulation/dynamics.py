@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from myoloop._jit import part
 from myoloop.models.anatomy import Segments
 from myoloop.recordings.trial import Array
 
@@ -18,18 +19,21 @@ BODY = np.dtype(
 
 
 def lumped(segments: Segments) -> np.ndarray:
-    """Each segment's inertia and first moment of mass about its own joint, with what hangs below as a point."""
+    """Each segment's inertia and first moment of mass about its joint, with what hangs below as a point."""
     body = np.zeros(1, BODY)
     body["thigh_m"], body["shank_m"] = segments.thigh.length_m, segments.shank.length_m
     below_kg = 0.0
     for name in ("foot", "shank", "thigh"):
-        part = getattr(segments, name)
-        x, y = part.centre_m
+        segment = getattr(segments, name)
+        x, y = segment.centre_m
         body[f"{name}_kg_m2"] = (
-            part.inertia_kg_m2 + part.mass_kg * (x * x + y * y) + below_kg * part.length_m**2
+            segment.inertia_kg_m2 + segment.mass_kg * (x * x + y * y) + below_kg * segment.length_m**2
         )
-        body[f"{name}_x"], body[f"{name}_y"] = part.mass_kg * x, part.mass_kg * y - below_kg * part.length_m
-        below_kg += part.mass_kg
+        body[f"{name}_x"], body[f"{name}_y"] = (
+            segment.mass_kg * x,
+            segment.mass_kg * y - below_kg * segment.length_m,
+        )
+        below_kg += segment.mass_kg
     return body
 
 
@@ -60,6 +64,9 @@ def terms(b: Any, angles: Any, speeds: Any) -> tuple[Any, Any, Any, Any]:
         (hip_knee, hip_ankle, hip),
         (-(on_shank + on_foot), on_foot, on_thigh + on_shank + on_foot),
     )
+
+
+kernel_terms = part(terms)
 
 
 def inverse_dynamics(segments: Segments, angles_rad: Array, step_s: float) -> Array:

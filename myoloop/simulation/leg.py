@@ -38,14 +38,14 @@ def pybullet() -> Any:
             import pybullet as module
     except ImportError as error:
         raise MissingDependencyError(
-            "Simulation needs PyBullet. Install it with `pip install pybullet`, which compiles it where there "
-            "is no wheel, or with `conda install -c conda-forge pybullet`."
+            "Simulation needs PyBullet. Install it with `pip install pybullet`, which compiles it where "
+            "there is no wheel, or with `conda install -c conda-forge pybullet`."
         ) from error
     return module
 
 
 def add_leg(client: int, segments: Segments, shapes: Sequence[int] = (-1, -1, -1)) -> int:
-    """Add a leg that moves only through the moments that it is given. `shapes` are visual, from the thigh down."""
+    """Add a leg that only moments move. `shapes` are visual, from the thigh down."""
     api, parts = pybullet(), (segments.thigh, segments.shank, segments.foot)
     upright = [(0, 0, 0, 1)] * 3
     body = api.createMultiBody(

@@ -7,6 +7,7 @@ from typing import Any
 from myoloop.errors import DivergenceError
 from myoloop.models import Subject
 from myoloop.recordings import Trial
+from myoloop.signals import RawTrial
 from myoloop.simulation.running import simulate
 from myoloop.simulation.scenarios import Task, make_task
 from myoloop.simulation.settings import Settings
@@ -43,6 +44,7 @@ def stability_margins(
     *,
     settings: Settings | None = None,
     calibration: Sequence[Trial] = (),
+    raw: RawTrial | None = None,
 ) -> Margins:
     """Raise the gain, and then the delay, until oscillation starts. It takes about twenty runs.
 
@@ -56,7 +58,7 @@ def stability_margins(
         changes = {"device.gain": device.gain * gain, "device.added_delay_s": device.added_delay_s + delay_s}
         try:
             return simulate(
-                subject, task, controller, settings=base.override(changes), calibration=calibration
+                subject, task, controller, settings=base.override(changes), calibration=calibration, raw=raw
             ).unstable
         except DivergenceError:
             return True

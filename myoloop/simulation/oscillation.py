@@ -1,11 +1,12 @@
 """Find the stretches in which the device keeps a joint oscillating.
 
-Gait is itself an oscillation and the error has wiggles of its own, so amplitude alone tells nothing. What marks an
-instability is that the device feeds it: swing after swing, its moment pushes the way that the error is moving.
+Gait is itself an oscillation and the error has wiggles of its own, so amplitude alone tells nothing. What
+marks an instability is that the device feeds it: swing after swing, its moment pushes the way that the error
+is moving.
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def fed_swings(
 ) -> np.ndarray:
     """Mark runs of swings in which each whole cycle takes net work from the moment."""
     turns = reversals(error_rad, math.radians(MIN_SWING_DEG))
-    fed = []
+    fed: list[Any] = []
     for start, middle, stop in zip(turns, turns[1:], turns[2:], strict=False):
         moment, moves = moment_nm[start:stop], np.diff(error_rad[start : stop + 1])
         swinging = moment - moment.mean()

@@ -20,7 +20,7 @@ _ROUNDS, _BAND_HZ, _PROBE = 80, 8.0, 0.05
 
 
 class Practice:
-    """Iterative learning on one signed drive a joint: positive for its flexors, negative for its extensors."""
+    """Iterative learning on one drive a joint: positive for its flexors, negative for its extensors."""
 
     def __init__(self, subject: Subject, trial: Trial) -> None:
         channels, count = len(subject.channels), len(trial.time_s)
@@ -82,8 +82,8 @@ class Practice:
         notes = [
             Note(
                 "warning",
-                f"Even at full strength the wearer misses the {joint} moment that this task needs, by {miss:.1f} N m "
-                "RMS: the task is too hard or too fast for the modelled muscles.",
+                f"Even at full strength the wearer misses the {joint} moment that this task needs, by "
+                f"{miss:.1f} N m RMS: the task is too hard or too fast for the modelled muscles.",
             )
             for j, joint in enumerate(JOINTS)
             if (miss := np.sqrt(np.mean(left_nm[j] ** 2))) > 0.5 + 0.15 * np.sqrt(np.mean(wanted[j] ** 2))

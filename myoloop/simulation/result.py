@@ -82,7 +82,7 @@ class Run:
 
     @cached_property
     def scores(self) -> dict[str, Any]:
-        """`scores["ankle"]["rmse_deg"]`, and so on. Empty for a run that stopped, which must not be ranked."""
+        """`scores["ankle"]["rmse_deg"]`, and so on. Empty for a run that stopped early."""
         from myoloop.simulation.scores import run_scores
 
         return {} if self.stopped else run_scores(self)
@@ -159,6 +159,7 @@ def collect(
     stopped: str | None,
 ) -> Run:
     count, every, step_s = world.clock[["step", "muscles_every", "step_s"]].item()
+    count = max(count, 0)
     log, time_s = world.log[:count], task.trial.time_s[0] + np.arange(count) * step_s
     samples = len(time_s[::every])
 

@@ -9,15 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from myoloop._jit import bind
 from myoloop.controllers import LiveController, Setup, make_controller
 from myoloop.controllers.interface import ControllerSettings, coordinates_of
 from myoloop.controllers.registry import label_of
 from myoloop.errors import DivergenceError, InputError, SimulationError
 from myoloop.models import Subject
 from myoloop.recordings import JOINTS, Note, Trial
+from myoloop.signals import RawTrial
 from myoloop.simulation import _loop
+from myoloop.simulation._bundle import bundle
 from myoloop.simulation.device import device_lag_s, worn
 from myoloop.simulation.leg import Leg, pybullet
+from myoloop.simulation.raw_emg import RawEmg
 from myoloop.simulation.result import Run, collect
 from myoloop.simulation.scenarios import Task, make_task
 from myoloop.simulation.sensors import emg_lag_s, make_sensors
@@ -37,13 +41,15 @@ def simulate(
     settings: Settings | None = None,
     seed: int | None = None,
     calibration: Sequence[Trial] = (),
+    raw: RawTrial | None = None,
     gui: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Run:
     """Try `controller`, a name or an object with a `step` method, on the subject's leg.
 
-    `weakness` and `seed` go before those in `settings`. `calibration` trials are needed only by a subject that
-    holds no mean stride. A run that stops early raises a `SimulationError`, whose `partial` is the `Run` so far.
+    `weakness` and `seed` go before those in `settings`. `calibration` trials are needed only by a subject
+    that holds no mean stride. A run that stops early raises a `SimulationError`, whose `partial` is the `Run`
+    so far.
     """
     given = {"wearer.weakness": weakness, "simulation.seed": seed}
     settings = settings or Settings()
@@ -51,7 +57,7 @@ def simulate(
         settings = settings.override(changes)
     pybullet()
     task = trial if isinstance(trial, Task) else make_task(subject, trial, settings)
-    loop = Loop(subject, task, controller, settings, calibration, _FRAME_S if gui else _PROGRESS_S)
+    loop = Loop(subject, task, controller, settings, calibration, raw, _FRAME_S if gui else _PROGRESS_S)
     with ExitStack() as stack:
         watchers: list[Callable[[], None]] = []
         if gui:
@@ -107,6 +113,7 @@ class Loop:
         controller: Any,
         settings: Settings,
         calibration: Sequence[Trial] = (),
+        raw: RawTrial | None = None,
         pause_s: float = _PROGRESS_S,
     ) -> None:
         if isinstance(controller, str):
@@ -132,36 +139,49 @@ class Loop:
         lead, count, step_s = self.world.clock[["lead", "steps", "step_s"]].item()
         self._wearer = make_wearer(subject, task.trial, settings, np.arange(-lead, count) * step_s)
         self._sensors = make_sensors(setup, settings, lead * step_s, count * step_s)
+        self._raw: Any = None
+        if decoder := getattr(controller, "decoder", None):
+            if raw is None or not settings.scenario.needs_trial or settings.scenario.excitation != "recorded":
+                raise InputError(
+                    f"controller {name!r}: a decoder file reads recorded EMG, and this run has none. Replay "
+                    "a recording (from Python, with raw=...), or give a method in place of the file."
+                )
+            start_s = float(task.trial.time_s[0])
+            self._raw = RawEmg(decoder, raw, setup, settings, self._wearer[0], lead, start_s).block
 
     def run(self, watchers: Sequence[Callable[[], None]] = ()) -> None:
         world, step_s = self.world, self.settings.simulation.step_s
         start_s, step = float(self.task.trial.time_s[0]), world.clock["step"].data
         # Memory views take and give plain numbers several times faster than arrays do.
         state, moments, device = world.state.data, world.moments_nm.data.tolist, world.device_nm.data.tolist
-        ask = self.live.ask
+        ask, raw = self.live.ask, self._raw
+        parts = bundle(_loop.Parts(world, *self._wearer, self._sensors, self.live.guard))
+        resume = bind(_loop.resume, parts)
         with Leg(worn(self.subject.segments, self.settings.device), step_s) as leg:
-            leg.place(world.state[:3], world.state[3:])
+            leg.place(*world.state.reshape(2, 3).tolist())
             move = leg.step
-            for request in _loop.steps(world, *self._wearer, self._sensors, self.live.guard):
-                if not request:
-                    knee, ankle, hip = move(moments())
-                    state[0], state[1], state[2] = knee[0], ankle[0], hip[0]
-                    state[3], state[4], state[5] = knee[1], ankle[1], hip[1]
-                elif request == _loop.COMMAND:
-                    ask(start_s + step[0] * step_s, device(), None)
-                else:
+            while True:
+                if request := resume(parts):
+                    if request == _loop.COMMAND:
+                        ask(start_s + step[0] * step_s, device(), raw and raw(step[0]))
+                        continue
+                    if request != _loop.PAUSE:
+                        break
                     for watcher in watchers:
                         watcher()
-        self._raise_if_stopped(start_s + step[0] * step_s)
+                knee, ankle, hip = move(moments())
+                state[0], state[1], state[2] = knee[0], ankle[0], hip[0]
+                state[3], state[4], state[5] = knee[1], ankle[1], hip[1]
+        self._raise_if_stopped(request, start_s + max(step[0], 0) * step_s)
 
-    def _raise_if_stopped(self, time_s: float) -> None:
-        status, culprit = self.world.clock[["status", "culprit"]].item()
+    def _raise_if_stopped(self, status: int, time_s: float) -> None:
+        culprit = self.world.clock["culprit"].item()
         place = f"With controller {self.live.name!r} on {self.task.trial.name!r}"
         if status == _loop.DIVERGED:
             angle, speed = np.degrees(self.world.state[culprit::3])
             raise DivergenceError(
-                f"{place}, the {JOINTS[culprit]} diverged at {time_s:.3f} s ({angle:.0f}°, {speed:.0f}°/s). Lower the "
-                "controller's gain or the weakness, or check the trial's moments there.",
+                f"{place}, the {JOINTS[culprit]} diverged at {time_s:.3f} s ({angle:.0f}°, {speed:.0f}°/s). "
+                "Lower the controller's gain or the weakness, or check the trial's moments there.",
                 time_s,
                 JOINTS[culprit],
             )

@@ -51,12 +51,13 @@ def _gait(subject: Subject, trial: Trial, s: ScenarioSettings) -> Task:
     moments_nm = trial.moments_nm
     if s.load == "model":
         moments_nm = predict(subject, trial).moments_nm
-        text = "The load comes from the model's own moments, so its error is hidden: `none` tracks by construction."
+        text = "The load is the model's own, which hides the model's error: none tracks by construction."
         notes.append(Note("warning", text))
     joints = tuple(joint for joint in subject.joints if joint in moments_nm)
     if not joints:
         raise InputError(
-            f"trial {trial.name!r} has no {' or '.join(subject.joints)} moment, from which gait replay takes its "
+            f"trial {trial.name!r} has no {' or '.join(subject.joints)} moment, from which gait replay takes "
+            "its "
             'load. Give it moments, or under [scenario] set load = "model" or another kind.'
         )
     for joint in (joint for joint in subject.joints if joint not in joints):
@@ -95,7 +96,7 @@ def _seated_recording(subject: Subject, trial: Trial, s: ScenarioSettings) -> Ta
 
 
 def _cue(subject: Subject, like: Trial | None, s: ScenarioSettings) -> tuple[Trial, Array]:
-    """A still trial, and a cue from 0 to 1: a trapezoid with rounded corners, or for a kick a minimum-jerk stroke."""
+    """A still trial, and a cue from 0 to 1: a rounded trapezoid, or for a kick a minimum-jerk stroke."""
     kick = s.kind == "kick"
     ramp_s = s.ramp_s or (0.3 if kick else 1.5)
     hold_s = (0.0 if kick else 2.0) if s.hold_s is None else s.hold_s
@@ -131,7 +132,9 @@ def _cue(subject: Subject, like: Trial | None, s: ScenarioSettings) -> tuple[Tri
 def _seated(subject: Subject, like: Trial | None, s: ScenarioSettings) -> Task:
     trial, cue = _cue(subject, like, s)
     moves_deg = {"knee": s.knee_to_deg - s.knee_deg, "ankle": s.ankle_to_deg - s.ankle_deg}
-    moved = {joint: trial.angles_rad[joint] + np.radians(moves_deg[joint]) * cue for joint in subject.joints}
+    moved: dict[str, Array] = {
+        joint: trial.angles_rad[joint] + np.radians(moves_deg[joint]) * cue for joint in subject.joints
+    }
     trial = _practised(subject, replace(trial, angles_rad={**trial.angles_rad, **moved}))
     return Task(s.kind, trial, subject.joints, {}, trial.notes)
 
@@ -142,7 +145,9 @@ def _isometric(subject: Subject, like: Trial | None, s: ScenarioSettings) -> Tas
     practice = Practice(subject, trial)
     resting_nm = dict(zip(JOINTS, practice.moments_nm(np.zeros((len(JOINTS), len(cue)))), strict=True))
     peaks_nm = {"knee": s.knee_nm_kg * subject.mass_kg, "ankle": s.ankle_nm_kg * subject.mass_kg}
-    wanted_nm = {joint: resting_nm[joint] + peaks_nm[joint] * cue for joint in subject.joints}
+    wanted_nm: dict[str, Array] = {
+        joint: resting_nm[joint] + peaks_nm[joint] * cue for joint in subject.joints
+    }
     trial = practice.learn(wanted_nm)
     return Task(s.kind, trial, subject.joints, wanted_nm, trial.notes)
 

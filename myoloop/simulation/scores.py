@@ -128,7 +128,7 @@ def stride_scores(run: Run) -> list[dict[str, Any]]:
 
 
 def against(scores: dict[str, Any], baseline: dict[str, Any]) -> dict[str, Any]:
-    """`scores` with the relative changes from `baseline`: the same run or stride with the controller `none`."""
+    """`scores` with the relative changes from `baseline`: the same run or stride under `none`."""
     merged = {key: against(v, baseline[key]) if isinstance(v, dict) else v for key, v in scores.items()}
     return merged | {
         name: _ratio(scores[key], baseline[key]) - 1 for key, name in _CHANGES.items() if key in scores

@@ -24,11 +24,13 @@ _FILE_KEYS = ("decoder", "gait_model")
 
 
 class SimulationSettings(Table):
-    step_s: float = Field(1e-3, ge=1e-5, le=2e-3)
-    seed: int = Field(0, ge=0)
-    controllers: Names = Field(("none", "proportional", "emg-driven", "assist-as-needed"), min_length=1)
+    step_s: float = Field(default=1e-3, ge=1e-5, le=2e-3)
+    seed: int = Field(default=0, ge=0)
+    controllers: Names = Field(
+        default=("none", "proportional", "emg-driven", "assist-as-needed"), min_length=1
+    )
     #: Only so much of each trial is simulated.
-    duration_s: float | None = Field(None, ge=0.05)
+    duration_s: float | None = Field(default=None, ge=0.05)
     margins: bool = False
 
 
@@ -59,7 +61,8 @@ class DeviceSettings(_WithPreset):
             "friction_nm_s_rad": {"knee": 0.4, "ankle": 0.4},
         },
         "series-elastic": {
-            "max_moment_nm": 80, "max_rate_nm_s": 800, "bandwidth_hz": 12, "damping_ratio": 0.6, "delay_s": 0.005,
+            "max_moment_nm": 80, "max_rate_nm_s": 800, "bandwidth_hz": 12, "damping_ratio": 0.6,
+            "delay_s": 0.005,
             "mass_kg": {"knee": 0.7, "ankle": 1.2}, "friction_nm_s_rad": {"knee": 0.1, "ankle": 0.1},
         },
     }  # fmt: skip
@@ -71,7 +74,7 @@ class DeviceSettings(_WithPreset):
     max_rate_nm_s: Positive = 1500.0
     #: The natural frequency of the moment's second-order response. Zero means no lag.
     bandwidth_hz: NonNegative = 40.0
-    damping_ratio: float = Field(0.7, ge=0.05, le=5)
+    damping_ratio: float = Field(default=0.7, ge=0.05, le=5)
     delay_s: Delay = 0.003
     #: More delay, of which the controller is not told.
     added_delay_s: Delay = 0.0
@@ -115,12 +118,12 @@ class SensorSettings(_WithPreset):
 
     preset: Annotated[Literal["wearable", "ideal"], Folded] = "wearable"
     #: The SD of each millisecond's rectified EMG over its mean: 0.755 for a Gaussian signal.
-    emg_noise: float = Field(0.755, ge=0, le=10)
+    emg_noise: float = Field(default=0.755, ge=0, le=10)
     #: The SD of the amplifier's own noise, as an envelope.
     emg_floor: NonNegative = 0.005
     #: Second-order Butterworth, causal. Zero means no filter.
     emg_lowpass_hz: NonNegative = 8.0
-    angle_resolution_deg: float = Field(0.1, ge=0, le=10)
+    angle_resolution_deg: float = Field(default=0.1, ge=0, le=10)
     angle_filter_hz: Positive = ANGLE_FILTER_HZ
     #: "sagittal" senses knee, ankle and hip flexion. "all" adds the other angles that the muscles span.
     angles: Annotated[Literal["sagittal", "all"], Folded] = "sagittal"
@@ -133,14 +136,14 @@ class WearerSettings(Table):
     weakness: Share = 0.0
     #: By muscle or group. It multiplies with `weakness`.
     weak: dict[str, Share] = {}
-    adaptation_s: float = Field(2.0, ge=0.1)
+    adaptation_s: float = Field(default=2.0, ge=0.1)
     #: By muscle or group: excitation for each optimal length a second of stretch above the threshold.
     spasticity: dict[str, NonNegative] = {}
     reflex_threshold_per_s: NonNegative = 0.2
     reflex_delay_s: Delay = 0.03
     #: By muscle or group: the time constant of the loss of force at full activation.
     fatigue_s: dict[str, Annotated[float, Field(ge=0.1)]] = {}
-    recovery_s: float = Field(300.0, ge=0.1)
+    recovery_s: float = Field(default=300.0, ge=0.1)
 
 
 class Push(Table):
@@ -150,10 +153,11 @@ class Push(Table):
     moment_nm: float = Field(ge=-1000, le=1000)
     #: From the start of the run.
     start_s: NonNegative
-    duration_s: float = Field(0.1, ge=0.005)
+    duration_s: float = Field(default=0.1, ge=0.005)
 
 
-_Knee, _Ankle = Annotated[float, Field(ge=-5, le=130)], Annotated[float, Field(ge=-45, le=35)]
+_Knee = Annotated[float, Field(ge=-5, le=130)]
+_Ankle = Annotated[float, Field(ge=-45, le=35)]
 _TIMING = ("rest_s", "ramp_s", "hold_s", "repetitions", "hip_deg", "knee_deg", "ankle_deg")
 _KEYS = {
     "gait": ("load", "support_nm_rad", "support_nm_s_rad"),
@@ -173,18 +177,18 @@ class ScenarioSettings(JointTable):
     support_nm_s_rad: PerJoint = PerJoint(knee=4, ankle=1)
     #: "practised" finds the excitation that makes the recorded movement, in place of the recorded EMG.
     excitation: Annotated[Literal["recorded", "practised"], Folded] = "recorded"
-    hip_deg: float = Field(80.0, ge=-30, le=100)
+    hip_deg: float = Field(default=80.0, ge=-30, le=100)
     knee_deg: _Knee = 80.0
     ankle_deg: _Ankle = -10.0
     knee_to_deg: _Knee = 35.0
     ankle_to_deg: _Ankle = 0.0
-    knee_nm_kg: float = Field(-0.4, ge=-5, le=5)
-    ankle_nm_kg: float = Field(-0.3, ge=-5, le=5)
-    rest_s: float = Field(1.0, ge=0.2, le=60)
+    knee_nm_kg: float = Field(default=-0.4, ge=-5, le=5)
+    ankle_nm_kg: float = Field(default=-0.3, ge=-5, le=5)
+    rest_s: float = Field(default=1.0, ge=0.2, le=60)
     #: By default 1.5 and 2, or for a kick 0.3 and 0.
-    ramp_s: float | None = Field(None, ge=0.1, le=60)
-    hold_s: float | None = Field(None, ge=0, le=120)
-    repetitions: int = Field(2, ge=1, le=100)
+    ramp_s: float | None = Field(default=None, ge=0.1, le=60)
+    hold_s: float | None = Field(default=None, ge=0, le=120)
+    repetitions: int = Field(default=2, ge=1, le=100)
 
     @model_validator(mode="after")
     def _keys_of_its_kind(self) -> Self:

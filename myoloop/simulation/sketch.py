@@ -20,7 +20,7 @@ _ROUTES = {
 
 
 def _frames(subject: Subject, angles_rad: Array) -> tuple[Array, Array]:
-    """Each segment's joint and rotation as complex numbers, (3, frames), from knee, ankle and thigh angles."""
+    """Each segment's joint and rotation as complex numbers, (3, frames), from knee, ankle and thigh."""
     knee, ankle, thigh = angles_rad.T
     turns = np.exp(1j * np.array([thigh, thigh - knee, thigh - knee + ankle]))
     knee_m = -1j * subject.segments.thigh.length_m * turns[THIGH]

@@ -11,7 +11,8 @@ from myoloop.recordings.trial import Array
 def smooth_resample(values: Array, step_s: float, at_s: Array) -> Array:
     """Pass through the samples with a continuous acceleration, by quintic Hermite pieces.
 
-    Unlike a spline, a piece depends on no more than two samples ahead of its start. `at_s` counts from the first.
+    Unlike a spline, a piece depends on no more than two samples ahead of its start. `at_s` counts from the
+    first.
     """
     slope = np.gradient(values, edge_order=2 if len(values) > 2 else 1)
     bend = np.pad(np.diff(values, 2), 1, mode="edge") if len(values) > 2 else np.zeros(len(values))
@@ -44,7 +45,8 @@ def low_pass(frequency_hz: float, damping_ratio: float, step_s: float, where: st
         return {"b0": 1.0}
     if frequency_hz * step_s > 0.25:
         raise InputError(
-            f"{where} is {frequency_hz:g}, too high for a step of {step_s:g} s. Lower it, or set 0 for no lag."
+            f"{where} is {frequency_hz:g}, too high for a step of {step_s:g} s. Lower it, or set 0 for no "
+            "lag."
         )
     k = math.tan(math.pi * frequency_hz * step_s)
     scale = 1 / (1 + 2 * damping_ratio * k + k * k)

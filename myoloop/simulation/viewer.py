@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ _FULL_ACTIVATION = 0.4
 _PROBE = "import os, pybullet; os._exit(pybullet.connect(pybullet.GUI) < 0)"
 
 
+@cache
 def require_window() -> None:
     """Try in another process first, since PyBullet ends the whole process where it finds no screen."""
     pybullet()
@@ -57,7 +59,7 @@ class Viewer:
     def _leg(self, colour: tuple[float, ...], behind_m: float) -> int:
         parts = self._subject.segments
         boxes = [
-            ((0.014, 0.014, p.length_m / 2), (0, 0, -p.length_m / 2)) for p in (parts.thigh, parts.shank)
+            ((0.014, 0.014, p.length_m / 2), (0.0, 0, -p.length_m / 2)) for p in (parts.thigh, parts.shank)
         ]
         boxes.append(((0.75 * parts.foot.length_m, 0.025, 0.02), (0.4 * parts.foot.length_m, 0, -0.025)))
         shapes = [

@@ -26,7 +26,8 @@ def _by_muscle(subject: Subject, values: Mapping[str, float], where: str) -> Arr
         if not (chosen := select(label, names)):
             groups = [group for group in GROUPS if select(group, names)]
             raise InputError(
-                f"{where}: the subject has no muscle or group {label!r}. {suggestion(label, [*groups, *names])}"
+                f"{where}: the subject has no muscle or group {label!r}. "
+                f"{suggestion(label, [*groups, *names])}"
             )
         result[[names.index(name) for name in chosen]] = values[label]
     return result
@@ -86,13 +87,12 @@ def make_wearer(
         habits=np.array([habits], HABITS),
         muscles=muscles,
         channels=channels,
-        maps=np.array([mixing, under / gains, mixing / gains]),
+        maps=np.array([mixing, under / gains, mixing / gains], order="C"),
         intended=np.column_stack(
             [np.interp(at_s, recorded_s, recorded[:, c]) for c in channel_order(subject, trial)]
         ),
         reflexes=np.zeros((ring_length(reflex_steps), len(muscles))),
-        excitation=np.zeros(len(muscles)),
-        unassisted=np.zeros(len(muscles)),
+        excitations=np.zeros((2, len(muscles))),
         emg=np.zeros(len(channels)),
     )
     return wearer, own, stepper(quiet, step_s) if s.kind == "adapting" else own

@@ -38,6 +38,7 @@ def make_world(task: Task, setup: Setup, settings: Settings, pause_s: float) -> 
     clock["step_s"], clock["steps"], clock["gain"] = step_s, count, settings.device.gain
     # Whole hundredths of a second, so that the sensors' noise is the same at every step size.
     clock["lead"] = round(math.floor(len(trial.emg_lead) * trial.step_s * 100 + 1e-6) / 100 / step_s)
+    clock["step"] = -1 - clock["lead"]
     clock["control_every"] = round(1 / (setup.rate_hz * step_s))
     clock["muscles_every"] = every = round(_MUSCLE_LOG_S / step_s)
     clock["pause_every"] = round(pause_s / step_s)
@@ -85,7 +86,7 @@ def _joints(task: Task, setup: Setup, settings: Settings) -> np.ndarray:
 def _load(task: Task, setup: Setup, settings: Settings, target_rad: np.ndarray) -> np.ndarray:
     """The recorded load, found for the leg without the device, and the pushes."""
     step_s = settings.simulation.step_s
-    time_s = np.arange(len(target_rad) - 2) * step_s
+    time_s = np.arange(len(target_rad) - 2, dtype=float) * step_s
     load_nm = np.zeros((len(time_s), len(JOINTS)))
     if task.supported:
         needed_nm = inverse_dynamics(setup.subject.segments, target_rad, step_s)

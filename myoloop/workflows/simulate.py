@@ -13,15 +13,17 @@ from myoloop.errors import InputError, MyoloopError, SimulationError
 from myoloop.models import Subject, load_subject
 from myoloop.models.generic import input_files
 from myoloop.recordings import Note, Study, Trial, load_study
+from myoloop.recordings.settings import folded_keys
 from myoloop.reports.closed_loop import trial_section
 from myoloop.reports.closed_loop_tables import terminal_table
 from myoloop.reports.page import Section, render_page
-from myoloop.signals import load_trials
+from myoloop.signals import RawTrial, load_raw_trials, load_trials
 from myoloop.simulation import Run, Settings, against, simulate, stability_margins
 from myoloop.simulation.leg import pybullet
 from myoloop.simulation.outcome import Outcome
 from myoloop.simulation.result import FILES
 from myoloop.simulation.scenarios import make_task
+from myoloop.simulation.viewer import require_window
 
 Progress = Callable[[str, float], None]
 TABLE_TITLE = "Closed loop (RMS; moments in N m)"
@@ -85,8 +87,8 @@ def _chosen(trials: Sequence[Trial], settings: Settings) -> tuple[list[Trial], l
     if tests := [trial for trial in trials if trial.use == "test"]:
         return tests, []
     text = (
-        "The study has no test trial, so its calibration trials are simulated. The model and the reference were "
-        "fitted to them, so these scores are better than they would be on new strides."
+        "The study has no test trial, so its calibration trials are simulated. The model and the reference "
+        "were fitted to them, so these scores are better than they would be on new strides."
     )
     return list(trials), [Note("warning", text)]
 
@@ -105,8 +107,8 @@ def run_bench(
 ) -> Bench:
     """Simulate the test trials among `trials`, and write `TRIAL/NAME/*.sto` under `out_dir`.
 
-    Arguments left as None come from the study. A run that diverges, fails or is impossible is an outcome with an
-    `error`, and what there is of it is saved. A mistake in the settings raises.
+    Arguments left as None come from the study. A run that diverges, fails or is impossible is an outcome with
+    an `error`, and what there is of it is saved. A mistake in the settings raises.
     """
     given = {"wearer.weakness": weakness, "simulation.margins": margins}
     settings = Settings.from_study(study).override({k: v for k, v in given.items() if v is not None})
@@ -115,8 +117,12 @@ def run_bench(
     folders = [Path(out_dir, title, label_of(name)) for title in titles for name in names]
     refuse_overwrite([folder / file for folder in folders for file in FILES], input_files(study))
     pybullet()
+    if gui:
+        require_window()
     asked = controllers or settings.simulation.controllers
-    trying = _Trying(subject, settings, [t for t in trials if t.use == "calibrate"], asked if gui else ())
+    trying = _Trying(
+        subject, settings, [t for t in trials if t.use == "calibrate"], asked if gui else (), study
+    )
     outcomes, sections, told = [], [], list(notes)
     for k, (trial, title) in enumerate(zip(chosen, titles, strict=True)):
 
@@ -134,7 +140,7 @@ def run_bench(
         told += [Note(note.level, f"{title}: {note.text}") for note in task_notes]
         sections.append(trial_section(own, runs, settings, [*notes, *task_notes]))
         outcomes += own
-    uses = {
+    uses: dict[str, str] = {
         title: trial.use if settings.scenario.needs_trial else "test"
         for title, trial in zip(titles, chosen, strict=True)
     }
@@ -147,6 +153,14 @@ class _Trying:
     settings: Settings
     calibration: Sequence[Trial]
     shown: Sequence[str]
+    study: Study
+
+    def raw(self, trial: Trial, name: str) -> RawTrial | None:
+        """The unconditioned recording, which only a controller with a decoder file needs."""
+        if "decoder" not in folded_keys(self.settings.controllers.get(label_of(name), {})):
+            return None
+        own = tuple(spec for spec in self.study.trials if spec.name == trial.name)
+        return next(iter(load_raw_trials(self.study.model_copy(update={"trials": own}))), None)
 
     def all(
         self, trial: Trial, title: str, names: Sequence[str], progress: Callable[[float], None]
@@ -167,6 +181,7 @@ class _Trying:
 
             label = label_of(name)
             try:
+                options["raw"] = self.raw(trial, name)
                 runs[label] = simulate(
                     self.subject, task, name, gui=name in self.shown, progress=report, **options
                 )

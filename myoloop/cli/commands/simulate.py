@@ -8,8 +8,8 @@ from myoloop.cli.terminal import progress_bar, say, show_table, warn
 
 _CONTROLLER_HELP = (
     "none, proportional, adaptive-proportional, on-off, emg-driven, assist-as-needed, trajectory, impedance, "
-    "moment-profile, decoder-position, three-level, a variant from the study, or my_file.py:MyClass. May repeat. "
-    "By default, those that the study lists."
+    "moment-profile, decoder-position, three-level, a variant from the study, or my_file.py:MyClass. May "
+    "repeat. By default, those that the study lists."
 )
 
 

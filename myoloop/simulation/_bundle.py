@@ -1,0 +1,110 @@
+"""Hand a kernel many arrays as one pointer.
+
+Passed as tuples, the loop's fifty arrays would take longer to unpack than a step takes to run, and a quarter
+of a minute to compile. Inside a kernel a bundle has the attributes of the named tuple that it was made from.
+"""
+
+from collections.abc import Iterator
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+
+T = TypeVar("T")
+
+
+class _BundleType(types.Type):
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+        super().__init__(f"Bundle({contents})")
+
+
+class _Bundle:
+    """`table` holds each array's address and shape. `contents` keeps the arrays alive."""
+
+    def __init__(self, contents: Any) -> None:
+        self.contents, self.table = contents, np.array(list(_entries(contents)), np.uintp)
+        self.address, self._numba_type_ = self.table.ctypes.data, _BundleType(numba.typeof(contents))
+
+
+def bundle(contents: T) -> T:
+    """`contents` is a named tuple of contiguous arrays, and of such tuples."""
+    return cast(T, _Bundle(contents))
+
+
+def _entries(item: Any) -> Iterator[int]:
+    if isinstance(item, tuple):
+        for member in item:
+            yield from _entries(member)
+    elif item.flags.c_contiguous:
+        yield from (item.ctypes.data, *item.shape)
+    else:
+        raise ValueError("a bundle holds only C-contiguous arrays")
+
+
+def _length(kind: Any) -> int:
+    return 1 + kind.ndim if isinstance(kind, types.Array) else sum(map(_length, kind))
+
+
+def _member(builder: Any, kind: Any, table: Any, index: int) -> Any:
+    return cgutils.gep_inbounds(builder, table, sum(map(_length, kind.types[:index])))
+
+
+def _load(context: Any, builder: Any, kind: Any, table: Any) -> Any:
+    if not isinstance(kind, types.Array):
+        members = [_load(context, builder, k, _member(builder, kind, table, i)) for i, k in enumerate(kind)]
+        return context.make_tuple(builder, kind, members)
+    words = [builder.load(cgutils.gep_inbounds(builder, table, i)) for i in range(_length(kind))]
+    for word in words:
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    strides = [cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for size in words[:1:-1]:
+        strides.insert(0, builder.mul(strides[0], size))
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(words[0], array.data.type)
+    context.populate_array(
+        array, data=data, shape=words[1:], strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+@extending.register_model(_BundleType)
+class _Model(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.PointerType(cgutils.intp_t))
+
+
+@extending.unbox(_BundleType)
+def _unbox(kind: Any, given: Any, c: Any) -> Any:
+    number = c.pyapi.object_getattr_string(given, "address")
+    address = c.pyapi.long_as_voidptr(number)
+    c.pyapi.decref(number)
+    return extending.NativeValue(c.builder.bitcast(address, c.context.get_value_type(kind)))
+
+
+@extending.infer_getattr
+class _Attributes(AttributeTemplate):
+    key = _BundleType
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        member = dict(zip(kind.contents.fields, kind.contents, strict=True)).get(name)
+        return _BundleType(member) if isinstance(member, types.BaseTuple) else member
+
+
+@extending.lower_getattr_generic(_BundleType)
+def _attribute(context: Any, builder: Any, kind: Any, table: Any, name: str) -> Any:
+    index = kind.contents.fields.index(name)
+    member, place = kind.contents[index], _member(builder, kind.contents, table, index)
+    return _load(context, builder, member, place) if isinstance(member, types.Array) else place
+
+
+@extending.intrinsic
+def whole(typing: Any, kind: Any) -> Any:
+    """The named tuple itself, for a kernel that was compiled for it."""
+    return kind.contents(kind), lambda context, builder, _, values: _load(
+        context, builder, kind.contents, values[0]
+    )
