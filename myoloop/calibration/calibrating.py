@@ -10,8 +10,9 @@ from myoloop.calibration import checks, cross_validation, uncertainty
 from myoloop.calibration.cross_validation import CALIBRATED, Columns, model_columns
 from myoloop.calibration.layout import Layout
 from myoloop.calibration.optimiser import Fit, minimise
-from myoloop.calibration.parallel import one_blas_thread, run_all
+from myoloop.calibration.parallel import one_blas_thread, run_groups
 from myoloop.calibration.problem import Problem
+from myoloop.calibration.resampling import ENVELOPE_NOISE, refit
 from myoloop.calibration.settings import CalibrationSettings
 from myoloop.calibration.summary import mean_stride, trial_use
 from myoloop.calibration.targets import make_targets
@@ -71,20 +72,25 @@ def calibrate_trials(
             None,
             *(_START_SPREAD * layout.prior_draws(settings.starts - 1, np.random.default_rng(settings.seed))),
         ]
-        jobs = [partial(minimise, problem, start) for start in starts]
-        refits = [
-            partial(cross_validation.run_fold, layout, targets, held)
-            for held in (folds.held if folds else ())
-        ]
-        results = run_all([*jobs, *refits], partial(progress, "Calibrating"))
-        fits: list[Fit] = sorted(results[: len(starts)], key=lambda fit: fit.point.cost)
+        draws = range(settings.resamples if settings.uncertainty else 0)
+        fits, held_out, refits = run_groups(
+            [
+                [partial(minimise, problem, start) for start in starts],
+                [
+                    partial(cross_validation.run_fold, layout, targets, held)
+                    for held in (folds.held if folds else ())
+                ],
+                [partial(refit, problem, settings.seed, k, envelope_noise=ENVELOPE_NOISE) for k in draws],
+            ],
+            partial(progress, "Calibrating"),
+        )
+        fits.sort(key=lambda fit: fit.point.cost)
         best = fits[0].point
 
         fitted = model_columns(problem, best.values, targets)
         r2 = {JOINTS[j]: r_squared(own["measured"], own[CALIBRATED]) for j, own in fitted.items()}
         checks.check_fit(study, problem, fits[0], generic, r2)
-        held_out = results[len(starts) :]
-        spread = uncertainty.covariance(problem, best) if settings.uncertainty else None
+        spread = uncertainty.spread_at(problem, best, [fit.point.x for fit in refits]) if refits else None
         estimates = uncertainty.estimates(layout, best.x, spread)
         errors = {JOINTS[j]: cross_validation.error_model(j, held_out, fitted) for j in fitted}
         record = CalibrationRecord(
@@ -96,9 +102,7 @@ def calibrate_trials(
                 layout.subject, [target.inputs for target in targets], [target.samples for target in targets]
             ),
             estimates=estimates,
-            trade_offs=()
-            if spread is None
-            else uncertainty.trade_offs(estimates, spread, layout.prior_covariance),
+            trade_offs=() if spread is None else uncertainty.trade_offs(estimates, spread),
             starts=_agreement(problem, fits, fitted),
             errors=errors if settings.uncertainty else {},
             cross_validation=cross_validation.summarise(folds, held_out) if folds else None,

@@ -30,3 +30,11 @@ def run_all(jobs: Sequence[Callable[[], Any]], on_done: Callable[[float], None])
     finally:
         pool.shutdown(cancel_futures=True)
     return results
+
+
+def run_groups(
+    groups: Sequence[Sequence[Callable[[], Any]]], on_done: Callable[[float], None]
+) -> list[list[Any]]:
+    """`run_all` for several kinds of job at once, so that no core waits between the kinds."""
+    results = iter(run_all([job for group in groups for job in group], on_done))
+    return [[next(results) for _ in group] for group in groups]

@@ -34,7 +34,7 @@ PRIORS = {
     "activation_s": Prior("log", (0.25, 4.0), 0.3, 0.4),
     "deactivation_s": Prior("log", (0.25, 4.0), 0.3, 0.4),
     "nonlinearity": Prior("linear", (-2.0, 1.0), 0.6, 0.6),
-    "tonic_excitation": Prior("linear", (-0.01, 0.09), 0.01, 0.01),
+    "tonic_excitation": Prior("linear", (-0.005, 0.095), 0.007, 0.005),
     "synergy_weight": Prior("linear", (-0.1, 3.9), 0.8),
     "offset_nm": Prior("per kg", (-0.2, 0.2), 0.03),
     "stiffness_nm_rad": Prior("per kg", (0.0, 0.3), 0.03),

@@ -94,12 +94,12 @@ class Problem:
             ]
             for joint in JOINTS
         ]
-        self.entries = [
+        self._entries = [
             layout.entry[np.concatenate([*(self._muscle_slots[m] for m in crossing), own])]
             for crossing, own in zip(self._crossing, self._joint_slots, strict=True)
         ]
         size = len(layout.low)
-        self._cells = [(entries[:, None] * size + entries).ravel() for entries in self.entries]
+        self._cells = [(entries[:, None] * size + entries).ravel() for entries in self._entries]
 
     def respond(self, values: Values, target: Target) -> Response:
         inputs, at = target.inputs, target.samples
@@ -136,9 +136,9 @@ class Problem:
         return Point(x, float(cost) / 2, values, responses)
 
     def jacobians(self, values: Values, target: Target, response: Response) -> dict[int, Array]:
-        """By joint, (slots, samples): d moment / d x. `entries[joint]` says which x each row belongs to."""
+        """By joint, (slots, samples): d moment / d x. `_entries[joint]` says which x each row belongs to."""
         inputs, at = target.inputs, target.samples
-        out = {j: np.empty((len(self.entries[j]), len(at))) for j in target.moments_nm}
+        out = {j: np.empty((len(self._entries[j]), len(at))) for j in target.moments_nm}
         filled = dict.fromkeys(out, 0)
         synergies = self.layout.synergies @ inputs.emg
         for m, slots in enumerate(self._muscle_slots):
@@ -164,27 +164,18 @@ class Problem:
             )
         return out
 
-    def weighted_errors(self, point: Point) -> list[tuple[Target, int, float, Array, Array]]:
-        """For each trial and joint: its target, joint, weight a sample, errors and Jacobian."""
-        parts = []
+    def derivatives(self, point: Point) -> tuple[Array, Array]:
+        """The cost's gradient, and the Gauss-Newton form of its Hessian."""
+        gradient, hessian = self.belief(point)
+        size = len(gradient)
         for target, response in zip(self.targets, point.responses, strict=True):
             for j, jacobian in self.jacobians(point.values, target, response).items():
                 error_nm = response.moments_nm[j] - target.moments_nm[j]
                 count, variance = self._noise(target, error_nm)
-                parts.append((target, j, count / variance / len(error_nm), error_nm, jacobian))
-        return parts
-
-    def gather(self, j: int, block: Array) -> Array:
-        """Add a joint's (slots, slots) matrix into one over x."""
-        size = len(self.layout.low)
-        return np.bincount(self._cells[j], block.ravel(), size * size).reshape(size, size)
-
-    def derivatives(self, point: Point) -> tuple[Array, Array]:
-        """The cost's gradient, and the Gauss-Newton form of its Hessian."""
-        gradient, hessian = self.belief(point)
-        for _, j, weight, error_nm, jacobian in self.weighted_errors(point):
-            gradient += weight * np.bincount(self.entries[j], jacobian @ error_nm, len(gradient))
-            hessian += weight * self.gather(j, jacobian @ jacobian.T)
+                weight = count / variance / len(error_nm)
+                gradient += weight * np.bincount(self._entries[j], jacobian @ error_nm, size)
+                block = (jacobian @ jacobian.T).ravel()
+                hessian += weight * np.bincount(self._cells[j], block, size * size).reshape(size, size)
         return gradient, hessian
 
     def belief(self, point: Point) -> tuple[Array, Array]:

@@ -63,6 +63,8 @@ class CalibrationSettings(Part):
     seed: int = Field(0, ge=0)
     #: Intervals, verdicts and prediction bands.
     uncertainty: bool = True
+    #: Refits to resampled strides, for the intervals.
+    resamples: int = Field(16, ge=2, le=1000)
     cross_validation: Literal["auto", "stride", "trial", "none"] = "auto"
     folds: int = Field(4, ge=2, le=50)
 

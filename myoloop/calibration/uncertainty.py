@@ -1,10 +1,12 @@
 """An interval and a verdict for each fitted number, and the pairs that trade off.
 
-Errors are correlated in time and between the joints, so the data's part of the covariance is built from
-whole strides (a cluster-robust sandwich). What the data leave open keeps its prior's spread.
+Two estimates are made, and the wider counts. The curvature of the cost at the fit is steady but local, and
+misses curved valleys and other minima. Refits to resampled strides see those, but are few.
 """
 
+from collections.abc import Sequence
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,41 +16,46 @@ from myoloop.calibration.problem import Point, Problem
 from myoloop.models.record import Estimate, TradeOff, Verdict
 from myoloop.muscle_models.curves import Array
 
-#: With fewer strides than this, their scatter says too little, and the fit's own noise model stands in.
-_LEAST_BLOCKS = 8
+_REACH = NormalDist().inv_cdf((1 + COVERAGE) / 2)
 #: A parameter is determined when the data at least halve its prior's spread.
 _DETERMINED = 0.5
 _TRADE_OFF, _MOST_TRADE_OFFS = 0.6, 15
 
 
-def covariance(problem: Problem, point: Point) -> Array:
-    size = len(point.x)
-    belief = problem.belief(point)[1]
-    data = np.zeros((size, size))
-    blocks = np.unique(np.concatenate([target.blocks for target in problem.targets]))
-    scores = np.zeros((size, len(blocks)))
-    for target, j, weight, error_nm, jacobian in problem.weighted_errors(point):
-        data += weight * problem.gather(j, jacobian @ jacobian.T)
-        starts = np.flatnonzero(np.diff(target.blocks, prepend=-1))
-        by_block = weight * np.add.reduceat(jacobian * error_nm, starts, axis=1)
-        np.add.at(
-            scores, np.ix_(problem.entries[j], np.searchsorted(blocks, target.blocks[starts])), by_block
-        )
-    inverse = np.linalg.inv(data + belief)
-    if len(blocks) < _LEAST_BLOCKS:
-        return inverse
-    return inverse @ (np.cov(scores).reshape(size, size) * len(blocks) + belief) @ inverse
+class Spread(NamedTuple):
+    """Covariances of x, and its bias."""
+
+    #: From the priors, and the penalties that apply at the fit.
+    before: Array
+    after: Array
+    #: How far more noise moves the fit, and so about how far the noise that is there has moved it.
+    bias: Array
 
 
-def estimates(layout: Layout, x: Array, spread: Array | None) -> tuple[Estimate, ...]:
-    """`spread` is the covariance of x. A shared length is given as the mean over its muscles."""
-    reach = NormalDist().inv_cdf((1 + COVERAGE) / 2)
-    prior_sd = np.sqrt(np.diag(layout.prior_covariance))
+def spread_at(problem: Problem, point: Point, refits: Sequence[Array]) -> Spread:
+    local = np.linalg.inv(problem.derivatives(point)[1])
+    # About the fit and not about their own mean, so that a bias counts too.
+    scatter = np.mean([(x - point.x) ** 2 for x in refits], axis=0)
+    # Student's t over the normal quantile, to first order: the scatter is itself an estimate.
+    scatter *= (1 + (_REACH**2 + 1) / (4 * len(refits))) ** 2
+    widen = np.sqrt(np.maximum(scatter / np.diag(local), 1.0))
+    return Spread(
+        np.linalg.inv(problem.belief(point)[1]),
+        local * np.outer(widen, widen),
+        np.mean(refits, axis=0) - point.x,
+    )
+
+
+def estimates(layout: Layout, x: Array, spread: Spread | None) -> tuple[Estimate, ...]:
+    """A shared length is given as the mean over its muscles."""
+    prior_sd = np.sqrt(np.diag(layout.prior_covariance if spread is None else spread.before))
     found = []
     for k, slots in enumerate(layout.members):
         low, high = layout.low[k], layout.high[k]
-        sd = 0.0 if spread is None else float(np.sqrt(spread[k, k]))
-        places = (x[k], 0.0, low, high, max(x[k] - reach * sd, low), min(x[k] + reach * sd, high))
+        sd = 0.0 if spread is None else float(np.sqrt(spread.after[k, k]))
+        # The interval spans both the fit and the fit less its bias.
+        least, most = sorted((x[k], x[k] - (0.0 if spread is None else spread.bias[k])))
+        places = (x[k], 0.0, low, high, max(least - _REACH * sd, low), min(most + _REACH * sd, high))
         value, prior, *ends = (sum(slot.from_x(place) for slot in slots) / len(slots) for place in places)
         verdict: Verdict = "determined" if sd < _DETERMINED * prior_sd[k] else "left to its prior"
         if min(x[k] - low, high - x[k]) < 0.01 * prior_sd[k]:
@@ -67,10 +74,11 @@ def estimates(layout: Layout, x: Array, spread: Array | None) -> tuple[Estimate,
     return tuple(found)
 
 
-def trade_offs(found: tuple[Estimate, ...], spread: Array, prior: Array) -> tuple[TradeOff, ...]:
+def trade_offs(found: tuple[Estimate, ...], spread: Spread) -> tuple[TradeOff, ...]:
     """The most correlated pairs, leaving out those that only the priors tie together."""
-    correlation, before = (
-        matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))) for matrix in (spread, prior)
+    before, correlation = (
+        matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+        for matrix in (spread.before, spread.after)
     )
     strength = np.triu(np.abs(correlation) * (np.abs(correlation - before) > _TRADE_OFF / 2), 1)
     pairs = sorted(np.argwhere(strength > _TRADE_OFF).tolist(), key=lambda pair: -strength[pair[0], pair[1]])

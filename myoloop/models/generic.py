@@ -25,7 +25,7 @@ _EXCITATION: dict[str, Any] = {
     "activation_s": 0.02,
     "deactivation_s": 0.06,
     "nonlinearity": -1.0,
-    "tonic_excitation": 0.01,
+    "tonic_excitation": 0.005,
 }
 #: Thelen and De Groote muscles come with none, which leaves a silent fibre free to snap to any length.
 _LEAST_DAMPING = 0.03
