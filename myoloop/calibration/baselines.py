@@ -1,14 +1,17 @@
-"""The lagged linear regression that a muscle model has to beat."""
+"""What a calibration has to beat: the uncalibrated model, and a lagged linear regression."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from myoloop.calibration.problem import Target
-from myoloop.models.inputs import Inputs
+from myoloop.calibration.problem import Problem, Target
+from myoloop.models.inputs import Inputs, trial_inputs
+from myoloop.models.prediction import predict
 from myoloop.muscle_models.curves import Array
+from myoloop.recordings import JOINTS, Trial
 
+CALIBRATED, UNCALIBRATED, REGRESSION = "calibrated", "uncalibrated", "linear regression"
 _LAGS_S = np.arange(0.0, 0.201, 0.01)
 
 
@@ -38,3 +41,16 @@ class LaggedRegression:
 
     def __call__(self, inputs: Inputs, samples: np.ndarray) -> Array:
         return _design(inputs, samples, self.lag_s) @ self.weights
+
+
+def baseline_moments(problem: Problem, trial: Trial) -> dict[str, dict[str, Array]]:
+    """What the uncalibrated model, and a regression fitted to the problem's data, predict for `trial`."""
+    layout = problem.layout
+    generic = layout.subject_at(np.zeros(len(layout.low)))
+    inputs = trial_inputs(generic, trial)
+    samples = inputs.lead + np.arange(len(trial.time_s))
+    fitted = sorted({j for target in problem.targets for j in target.moments_nm})
+    return {
+        UNCALIBRATED: dict(predict(generic, trial).moments_nm),
+        REGRESSION: {JOINTS[j]: LaggedRegression.fit(problem.targets, j)(inputs, samples) for j in fitted},
+    }

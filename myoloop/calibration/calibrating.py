@@ -7,19 +7,20 @@ from functools import partial
 import numpy as np
 
 from myoloop.calibration import checks, cross_validation, uncertainty
-from myoloop.calibration.cross_validation import CALIBRATED, Columns, model_columns
+from myoloop.calibration.baselines import CALIBRATED
+from myoloop.calibration.cross_validation import Columns, model_columns
 from myoloop.calibration.layout import Layout
 from myoloop.calibration.optimiser import Fit, minimise
 from myoloop.calibration.parallel import one_blas_thread, run_groups
 from myoloop.calibration.problem import Problem
 from myoloop.calibration.resampling import ENVELOPE_NOISE, refit
 from myoloop.calibration.settings import CalibrationSettings
-from myoloop.calibration.summary import mean_stride, trial_use
 from myoloop.calibration.targets import make_targets
 from myoloop.errors import CalibrationError
 from myoloop.models.coverage import seen_in
 from myoloop.models.generic import generic_subject
-from myoloop.models.record import CalibrationRecord, Starts
+from myoloop.models.record import CalibrationRecord, Starts, TrialUse
+from myoloop.models.strides import mean_stride
 from myoloop.models.study_anatomy import Progress, silent
 from myoloop.models.subject import Subject
 from myoloop.recordings import JOINTS, Study, Trial
@@ -95,7 +96,7 @@ def calibrate_trials(
         errors = {JOINTS[j]: cross_validation.error_model(j, held_out, fitted) for j in fitted}
         record = CalibrationRecord(
             joints=tuple(r2),
-            trials=tuple(map(trial_use, trials)),
+            trials=tuple(map(_trial_use, trials)),
             settings=settings.model_dump(mode="json"),
             fit_r2=r2,
             seen=seen_in(
@@ -125,10 +126,10 @@ def subject_at(problem: Problem, fit: Fit, trials: Sequence[Trial]) -> Subject:
             samples=everywhere,
             moments_nm=dict.fromkeys(map(JOINTS.index, subject.joints), np.empty(0)),
         )
-        moments_nm = {
-            JOINTS[j]: values for j, values in problem.respond(fit.point.values, whole).moments_nm.items()
-        }
-        strides.append(mean_stride(subject, trial, target, moments_nm))
+        time_s = trial.time_s[0] + target.inputs.step_s * (everywhere.astype(float) - target.inputs.lead)
+        moments_nm = problem.respond(fit.point.values, whole).moments_nm
+        on_trial_nm = {JOINTS[j]: np.interp(trial.time_s, time_s, values) for j, values in moments_nm.items()}
+        strides.append(mean_stride(subject, trial, on_trial_nm))
     return subject.model_copy(update={"mean_strides": tuple(filter(None, strides))})
 
 
@@ -142,4 +143,17 @@ def _agreement(problem: Problem, fits: Sequence[Fit], best: Columns) -> Starts:
             JOINTS[j]: max((rmse(own[CALIBRATED], other[j][CALIBRATED]) for other in others), default=0.0)
             for j, own in best.items()
         },
+    )
+
+
+def _trial_use(trial: Trial) -> TrialUse:
+    strides = sorted((*trial.strides, *trial.partial_strides), key=lambda stride: stride.start)
+    return TrialUse(
+        name=trial.name,
+        span_s=(trial.time_s[0], trial.time_s[-1]),
+        strides=len(strides),
+        left_out=tuple(
+            (trial.time_s[max(stride.start, 0)], stride.outlier) for stride in strides if stride.outlier
+        ),
+        samples_used=int(trial.clean.sum()),
     )

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from myoloop.calibration.cross_validation import CALIBRATED, REGRESSION, Columns, model_columns
+from myoloop.calibration.baselines import CALIBRATED, REGRESSION
+from myoloop.calibration.cross_validation import Columns, model_columns
 from myoloop.calibration.optimiser import Fit, minimise
 from myoloop.calibration.problem import Problem
 from myoloop.errors import CalibrationError

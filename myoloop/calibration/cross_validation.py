@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from myoloop.calibration.baselines import LaggedRegression
+from myoloop.calibration.baselines import CALIBRATED, REGRESSION, UNCALIBRATED, LaggedRegression
 from myoloop.calibration.layout import Layout, Values
 from myoloop.calibration.optimiser import minimise
 from myoloop.calibration.problem import Problem, Target
@@ -17,7 +17,6 @@ from myoloop.muscle_models.curves import Array
 from myoloop.recordings import JOINTS, Trial
 from myoloop.signals import r_squared, rmse
 
-CALIBRATED, UNCALIBRATED, REGRESSION = "calibrated", "uncalibrated", "linear regression"
 COVERAGE = 0.9
 #: By joint number: measured moment, effort, and each method's moment.
 Columns = dict[int, dict[str, Array]]

@@ -1,6 +1,7 @@
 """The `myoloop` program."""
 
 import importlib
+import io
 import pkgutil
 import sys
 from typing import Annotated
@@ -37,6 +38,9 @@ _register()
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, turning our own errors into one message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console that cannot show a character must not stop a run
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="myoloop")
     except MyoloopError as error:

@@ -43,13 +43,7 @@ def generic_subject(
     """The subject that calibration starts from. It has the joints and channels that all `trials` share."""
     settings = study.section("muscles", MuscleSettings)
     anatomy, notes = study_anatomy(study, trials, progress)
-    joints = tuple(joint for joint in JOINTS if all(joint in trial.angles_rad for trial in trials))
-    if not joints:
-        raise InputError(
-            f"{study.where}: the trials share no knee or ankle angle. Record the same joint in each."
-        )
-    paths = anatomy.geometry.paths
-    crossing = [name for name, path in paths.items() if set(joints) & set(path.coordinates)]
+    joints, crossing = _joints_and_muscles(study, trials, anatomy)
     include = [
         name
         for label in settings.include
@@ -74,6 +68,31 @@ def generic_subject(
         study, anatomy, muscles, drives, trials[0].channel_muscles,
         joints=joints, tendon=settings.tendon, emg=emg, provenance=provenance([study.subject.model, *files], notes, study),
     )  # fmt: skip
+
+
+def subject_without_emg(study: Study, trials: Sequence[Trial], progress: Progress = silent) -> Subject:
+    """Every muscle of the recorded joints as the model has it, with nothing to drive them."""
+    settings = study.section("muscles", MuscleSettings)
+    anatomy, notes = study_anatomy(study, trials, progress)
+    joints, crossing = _joints_and_muscles(study, trials, anatomy)
+    muscles = [_configured(muscle, settings) for muscle in anatomy.muscles if muscle.name in crossing]
+    return assemble(
+        study, anatomy, muscles, dict.fromkeys(crossing, Drive(source="none", weights={})), {},
+        joints=joints, emg=EmgProcessing(), provenance=provenance([study.subject.model], notes, study),
+    )  # fmt: skip
+
+
+def _joints_and_muscles(
+    study: Study, trials: Sequence[Trial], anatomy: Anatomy
+) -> tuple[tuple[str, ...], list[str]]:
+    joints = tuple(joint for joint in JOINTS if all(joint in trial.angles_rad for trial in trials))
+    if not joints:
+        raise InputError(
+            f"{study.where}: the trials share no knee or ankle angle. Record the same joint in each."
+        )
+    paths = anatomy.geometry.paths
+    crossing = [name for name, path in paths.items() if set(joints) & set(path.coordinates)]
+    return joints, crossing
 
 
 def shared_channels(

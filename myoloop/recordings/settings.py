@@ -111,7 +111,8 @@ class SubjectSpec(Conventions):
 class TrialSpec(Conventions):
     name: str
     use: Annotated[Literal["calibrate", "test"], Folded]
-    emg: Source
+    #: Only static optimisation does without.
+    emg: Source | None = None
     angles: Source
     moments: Source | None = None
     ground: Source | None = None

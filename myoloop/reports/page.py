@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import ClassVar, Literal
-
-import jinja2
-import matplotlib as mpl
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from myoloop._version import __version__
+
+# The terminal shows these tables too, and should not wait for Matplotlib.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A6F00", "#555555")
@@ -59,8 +59,11 @@ class Section:
 
 
 @contextmanager
-def figure(width_in: float = 10.0, height_in: float = 4.0) -> Iterator[Figure]:
+def figure(width_in: float = 10.0, height_in: float = 4.0) -> Iterator["Figure"]:
     """Yield a figure in the report's style. Draw on it and call `picture` inside the block."""
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
     with mpl.rc_context():
         mpl.rc("text", parse_math=False)  # a dollar in a name is a dollar
         mpl.rc("font", size=9)
@@ -72,7 +75,7 @@ def figure(width_in: float = 10.0, height_in: float = 4.0) -> Iterator[Figure]:
         yield Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
 
 
-def picture(drawn: Figure, caption: str) -> Picture:
+def picture(drawn: "Figure", caption: str) -> Picture:
     buffer = io.BytesIO()
     drawn.savefig(buffer, format="png", metadata={"Software": None})
     return Picture(caption, buffer.getvalue())
@@ -85,6 +88,8 @@ def number(value: float | None, decimals: int = 2) -> str:
 
 def render_page(title: str, sections: Sequence[Section], *, banner: str | None = None) -> str:
     """Return the page. `banner` stays in view, for what a reader must not miss."""
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("myoloop.reports"),
         autoescape=True,

@@ -11,13 +11,13 @@ from myoloop.recordings._words import same_name
 from myoloop.recordings.settings import TrialSpec
 from myoloop.recordings.validation import suggestion
 from myoloop.signals import normalisation
-from myoloop.signals.channels import map_channels
+from myoloop.signals.channels import ChannelMap, map_channels
 from myoloop.signals.conditioning import channels_of, common_span
 from myoloop.signals.emg import EmgProcessing
 from myoloop.signals.gait import analyse_gait
 from myoloop.signals.motion import Motion, read_motion
 from myoloop.signals.sources import Sources, identity
-from myoloop.signals.timeline import make_timeline
+from myoloop.signals.timeline import Timeline, make_timeline
 
 Use = Literal["calibrate", "test"]
 
@@ -46,6 +46,21 @@ def load_trials(
     if opened:
         _check_channel_keys(sources, list(opened.values()))
     return [_finish(sources, opened[spec.name], processing) for spec in wanted], processing
+
+
+def load_trials_without_emg(study: Study) -> list[Trial]:
+    """Every trial's movement and loads alone, whether or not it has EMG."""
+    sources, trials = Sources(study), []
+    for spec in study.trials:
+        notes: list[Note] = []
+        motion = read_motion(sources, spec, notes)
+        timeline = make_timeline(study, spec, motion, None, notes)
+        count = len(timeline.time_s)
+        no_emg = normalisation.Conditioned(
+            np.empty((count, 0)), 0, np.ones(count, dtype=bool), ChannelMap({}, {})
+        )
+        trials.append(_trial(sources, spec, motion, timeline, no_emg, notes))
+    return trials
 
 
 def select_trials(study: Study, use: Use | None) -> list[TrialSpec]:
@@ -95,8 +110,18 @@ def _check_channel_keys(sources: Sources, opened: list[_Opened]) -> None:
 
 
 def _finish(sources: Sources, opened: _Opened, processing: EmgProcessing) -> Trial:
-    spec, motion, timeline, notes = opened.spec, opened.motion, opened.emg.timeline, opened.emg.notes
     emg = normalisation.apply(opened.emg, processing, sources.study.emg)
+    return _trial(sources, opened.spec, opened.motion, opened.emg.timeline, emg, opened.emg.notes)
+
+
+def _trial(
+    sources: Sources,
+    spec: TrialSpec,
+    motion: Motion,
+    timeline: Timeline,
+    emg: normalisation.Conditioned,
+    notes: list[Note],
+) -> Trial:
     angles, angles_valid = timeline.place(motion.angles, "Angles", notes)
     moments, moments_valid = timeline.place(motion.moments, "Moments", notes)
     pelvis, _ = timeline.place(motion.pelvis, "Position", notes)

@@ -79,6 +79,8 @@ class Sources:
     def of(self, trial: TrialSpec, key: str, notes: list[Note]) -> Source:
         """The recording under one of a trial's `FILE_KEYS`."""
         conventions, data = self.study.conventions(trial), getattr(trial, key)
+        if data is None:
+            raise InputError(f"{self.study.where}, trial {trial.name!r}: the key {key} is missing. Add it.")
         roles = [role for role in FILE_KEYS if identity(getattr(trial, role)) == identity(data)]
         own_rate_hz = {"emg": conventions.emg_rate_hz, "ground": conventions.ground_rate_hz}.get(roles[0])
         source = self.read(data, f"trial {trial.name!r}, {roles[0]}", conventions, own_rate_hz)

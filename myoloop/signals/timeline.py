@@ -78,13 +78,12 @@ def _recorded_span(series: TimeSeries) -> tuple[float, float]:
 
 
 def make_timeline(
-    study: Study, trial: TrialSpec, motion: Motion, emg: tuple[str, float, float], notes: list[Note]
+    study: Study, trial: TrialSpec, motion: Motion, emg: tuple[str, float, float] | None, notes: list[Note]
 ) -> Timeline:
     """The angles' time stamps in the window that every file covers. `emg` is a file and its span."""
-    spans = {
-        f"angles ({motion.angles_source.where})": _recorded_span(motion.angles),
-        f"EMG ({emg[0]})": emg[1:],
-    }
+    spans = {f"angles ({motion.angles_source.where})": _recorded_span(motion.angles)}
+    if emg:
+        spans[f"EMG ({emg[0]})"] = emg[1:]
     if motion.moments and motion.moments_source:
         spans[f"moments ({motion.moments_source.where})"] = _recorded_span(motion.moments)
     first, last = max(span[0] for span in spans.values()), min(span[1] for span in spans.values())

@@ -19,12 +19,12 @@ from myoloop.recordings import (
     JOINTS,
     Study,
     Trial,
-    read_recording,
     read_xml,
     recognise_coordinate,
     recognise_muscle,
 )
 from myoloop.signals import load_trials
+from myoloop.signals.sources import Sources
 
 #: CEINMS-RT's tags, in lower case, as CEINMS spells them.
 _SPELLINGS = {
@@ -66,7 +66,7 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
         )
     listed = _joint_muscles(root, trials[0], path)
     names = list(dict.fromkeys(name for members in listed.values() for name in members))
-    rate_hz = read_recording(study.trials[0].emg).channel(trials[0].channels[0]).rate_hz
+    rate_hz = Sources(study).of(study.trials[0], "emg", []).recording.channel(trials[0].channels[0]).rate_hz
     elements = {_words(mtu, "name"): mtu for mtu in root.findall("mtuset/mtu")}
     muscles = []
     for name in names:

@@ -1,0 +1,89 @@
+"""Score a prediction against the measured moments."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from myoloop.models.prediction import Prediction
+from myoloop.muscle_models.curves import Array
+from myoloop.recordings import Trial
+from myoloop.signals import correlation, nrmse, r_squared, rmse
+
+_LONGEST_LAG_S = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    prediction: Prediction
+    #: By joint. Unless a key says "clean", it is over every recorded sample, bad steps included.
+    scores: dict[str, dict[str, Any]]
+    #: In EMG-assisted mode, each muscle's RMS change in excitation.
+    excitation_change: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """What the scores are evidence of."""
+        if self.prediction.kind == "tracking":
+            return "tracking"
+        return "test" if self.prediction.trial.use == "test" else "calibration"
+
+    def metrics(self) -> dict[str, Any]:
+        trial = self.prediction.trial
+        strides, left_out = stride_counts(trial)
+        return {
+            "use": trial.use,
+            "kind": self.prediction.kind,
+            "span_s": [trial.time_s[0], trial.time_s[-1]],
+            "strides": strides,
+            "outlier_strides": left_out,
+            "outlier_share": left_out / strides if strides else None,
+            "moments": self.scores,
+            "channels": dict(trial.channel_muscles),
+            "unused_channels": dict(trial.unused_channels),
+            "warnings": [
+                note.text for note in (*trial.notes, *self.prediction.notes) if note.level == "warning"
+            ],
+        } | ({"excitation_change_rms": self.excitation_change} if self.excitation_change else {})
+
+
+def stride_counts(trial: Trial) -> tuple[int, int]:
+    """All strides, those that the trial's ends cut included, and the outliers among them."""
+    strides = (*trial.strides, *trial.partial_strides)
+    return len(strides), sum(stride.outlier is not None for stride in strides)
+
+
+def lag_s(measured: Array, predicted: Array, step_s: float) -> float:
+    """How late the prediction is: the shift, up to 200 ms either way, at which the two differ least."""
+    most = min(round(_LONGEST_LAG_S / step_s), len(measured) // 4)
+    middle = measured[most : len(measured) - most]
+    return step_s * (
+        int(np.argmin([np.var(middle - predicted[k : k + len(middle)]) for k in range(2 * most + 1)])) - most
+    )
+
+
+def score(prediction: Prediction, baselines: Mapping[str, Mapping[str, Array]] | None = None) -> Scored:
+    """`baselines` holds other methods' moments for the same trial, by method and joint."""
+    trial, scores = prediction.trial, {}
+    valid, clean = trial.valid, trial.clean
+    for joint in (joint for joint in prediction.moments_nm if joint in trial.moments_nm):
+        measured, predicted = trial.moments_nm[joint], prediction.moments_nm[joint]
+        pair, band = (measured[valid], predicted[valid]), prediction.band_nm.get(joint)
+        scores[joint] = {
+            "r2": r_squared(*pair),
+            "rmse_nm": rmse(*pair),
+            "nrmse": nrmse(*pair),
+            "correlation": correlation(*pair),
+            "lag_s": lag_s(*pair, trial.step_s),
+            "r2_clean": r_squared(measured[clean], predicted[clean]) if clean.sum() > 2 else None,
+            "band_coverage": None
+            if band is None
+            else float(np.mean(np.abs(pair[0] - pair[1]) <= band[valid])),
+            "baseline_r2": {
+                name: r_squared(pair[0], own[joint][valid])
+                for name, own in (baselines or {}).items()
+                if joint in own
+            },
+        }
+    return Scored(prediction, scores)

@@ -1,0 +1,87 @@
+"""`myoloop predict`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from myoloop import calibration
+from myoloop._files import refuse_overwrite, write_json
+from myoloop.calibration.scoring import Scored, score
+from myoloop.errors import InputError
+from myoloop.models import Subject, load_subject, predict
+from myoloop.models.generic import input_files, subject_without_emg
+from myoloop.models.study_anatomy import Progress, silent
+from myoloop.recordings import Note, Study, Trial
+from myoloop.signals import load_trials
+from myoloop.signals.loading import load_trials_without_emg
+from myoloop.workflows.prediction_files import FILES, write_prediction
+from myoloop.workflows.results import Results, as_study
+
+Mode = Literal["emg-driven", "emg-assisted", "static"]
+
+
+def predict_study(
+    study: Study | str | Path,
+    subject: Subject | str | Path | None,
+    out_dir: str | Path,
+    *,
+    mode: Mode = "emg-driven",
+    progress: Progress = silent,
+) -> Results:
+    """Write each trial's moments and muscle states under `TRIAL/`, and their scores to `metrics.json`.
+
+    The two tracking modes write under `TRIAL/MODE/` and to `metrics-MODE.json`, so that they never replace a
+    prediction. "static" needs no EMG, and without a subject it takes the study's uncalibrated leg.
+    """
+    if mode not in get_args(Mode):
+        raise InputError(f"mode is {mode!r}. Choose from: {', '.join(get_args(Mode))}.")
+    if subject is None and mode != "static":
+        raise InputError(
+            "A subject is needed. Run `myoloop calibrate`, and name its subject.json with --subject."
+        )
+    study, tracking = as_study(study), mode != "emg-driven"
+    inputs = [*input_files(study), *([Path(subject)] if isinstance(subject, str | Path) else [])]
+    folders = [Path(out_dir, spec.name, mode * tracking) for spec in study.trials]
+    metrics = Path(out_dir, f"metrics-{mode}.json" if tracking else "metrics.json")
+    refuse_overwrite([metrics, *(folder / name for folder in folders for name in FILES)], inputs)
+
+    progress("Reading the recordings", 0.0)
+    leg = load_subject(subject, study) if isinstance(subject, str | Path) else subject
+    trials = (
+        load_trials(study, processing=leg.emg)[0]
+        if leg and mode != "static"
+        else load_trials_without_emg(study)
+    )
+    leg = leg or subject_without_emg(study, trials, progress)
+    scored = []
+    for k, trial in enumerate(trials):
+        progress("Tracking" if tracking else "Predicting", k / len(trials))
+        scored.append(_solve(leg, trial, mode))
+    for own, folder in zip(scored, folders, strict=True):
+        write_prediction(leg, own.prediction, folder)
+    notes = []
+    if abs(leg.mass_kg / study.subject.mass_kg - 1) > 0.05:
+        text = f"The subject weighs {leg.mass_kg:g} kg, and the study's person {study.subject.mass_kg:g} kg."
+        notes.append(
+            Note(
+                "warning", f"{text} A calibration holds for one person, with the electrodes where they were."
+            )
+        )
+    results = Results(leg, tuple(trials), tuple(scored), notes=tuple(notes))
+    write_json(metrics, results.metrics())
+    return results
+
+
+def _solve(subject: Subject, trial: Trial, mode: Mode) -> Scored:
+    if mode == "static":
+        return score(calibration.static_optimisation(subject, trial))
+    predicted = predict(subject, trial)
+    if mode == "emg-driven":
+        return score(predicted)
+    tracked = calibration.track_with_emg(subject, trial)
+    change = np.sqrt(np.mean((tracked.excitation - predicted.excitation)[trial.clean] ** 2, axis=0))
+    return replace(
+        score(tracked), excitation_change=dict(zip(subject.muscle_names, change.tolist(), strict=True))
+    )

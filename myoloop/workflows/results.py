@@ -1,0 +1,40 @@
+"""What the commands that calibrate and predict hand back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from myoloop._version import __version__
+from myoloop.calibration.scoring import Scored
+from myoloop.models import Subject
+from myoloop.recordings import Note, Study, Trial, load_study
+
+if TYPE_CHECKING:
+    from myoloop.workflows.simulate import Bench
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    subject: Subject
+    trials: tuple[Trial, ...]
+    #: Each trial's prediction, with its scores.
+    scored: tuple[Scored, ...] = ()
+    bench: "Bench | None" = None
+    notes: tuple[Note, ...] = ()
+
+    def metrics(self) -> dict[str, Any]:
+        """What `metrics.json` holds, such as `["trials"][TRIAL]["moments"]["knee"]["r2"]`."""
+        subject, record = self.subject, self.subject.calibration
+        return {
+            "myoloop_version": __version__,
+            "subject": subject.name,
+            "synthetic": subject.synthetic,
+            "trials": {own.prediction.trial.name: own.metrics() for own in self.scored},
+            **({"closed_loop": self.bench.metrics()} if self.bench else {}),
+            "calibration": record.model_dump(mode="json", exclude={"seen"}) if record else None,
+            "notes": [*subject.provenance.notes, *(note.text for note in self.notes)],
+        }
+
+
+def as_study(study: Study | str | Path) -> Study:
+    return study if isinstance(study, Study) else load_study(study)

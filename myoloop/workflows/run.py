@@ -1,0 +1,79 @@
+"""`myoloop run` and `myoloop demo`: calibrate, predict, simulate and report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from myoloop._files import refuse_overwrite, write_json, write_text
+from myoloop.calibration.baselines import baseline_moments
+from myoloop.calibration.calibrating import calibrate_trials, set_up
+from myoloop.calibration.scoring import score
+from myoloop.errors import MissingDependencyError
+from myoloop.models import predict, save_subject
+from myoloop.models.generic import input_files
+from myoloop.models.study_anatomy import Progress, silent
+from myoloop.recordings import Note, Study
+from myoloop.reports.page import Section, Text
+from myoloop.reports.study import study_page
+from myoloop.signals import load_trials
+from myoloop.simulation import Settings
+from myoloop.simulation.leg import pybullet
+from myoloop.workflows.prediction_files import FILES, write_prediction
+from myoloop.workflows.results import Results, as_study
+from myoloop.workflows.simulate import _names, run_bench
+from myoloop.workflows.synthetic import write_synthetic_study
+
+
+def run_study(
+    study: Study | str | Path,
+    out_dir: str | Path,
+    *,
+    controllers: Sequence[str] | None = None,
+    weakness: float | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """Write `subject.json`, each trial's predictions and simulations, `metrics.json` and `report.html`.
+
+    `controllers` and `weakness` replace the study's. Without PyBullet, the report says that nothing was simulated.
+    """
+    study, out = as_study(study), Path(out_dir)
+    outputs = [out / "subject.json", out / "metrics.json", out / "report.html"]
+    refuse_overwrite(
+        [*outputs, *(out / spec.name / name for spec in study.trials for name in FILES)], input_files(study)
+    )
+    _names(
+        controllers,
+        Settings.from_study(study).override({} if weakness is None else {"wearer.weakness": weakness}),
+    )
+
+    progress("Reading the recordings", 0.0)
+    trials, emg = load_trials(study)
+    teachers = [trial for trial in trials if trial.use == "calibrate"]
+    subject = calibrate_trials(study, teachers, emg, progress=progress)
+    progress("Predicting", 0.0)
+    problem = set_up(study, teachers, emg)
+    scored = [score(predict(subject, trial), baseline_moments(problem, trial)) for trial in trials]
+    save_subject(subject, outputs[0])
+    for own in scored:
+        write_prediction(subject, own.prediction, out / own.prediction.trial.name)
+
+    try:
+        pybullet()
+    except MissingDependencyError as error:
+        bench, notes = None, [Note("warning", f"No controller was tried. {error}")]
+        closed_loop = [Section("Closed loop", [Text(notes[0].text, "warning")])]
+    else:
+        bench = run_bench(
+            study, subject, trials, out, controllers=controllers, weakness=weakness, progress=progress
+        )
+        notes, closed_loop = [], list(bench.sections)
+    progress("Writing the report", 1.0)
+    results = Results(subject, tuple(trials), tuple(scored), bench, tuple(notes))
+    write_json(outputs[1], results.metrics())
+    write_text(outputs[2], study_page(subject, scored, closed_loop))
+    return results
+
+
+def run_demo(out_dir: str | Path, *, progress: Progress = silent) -> Results:
+    """`run_study` for the synthetic person, whose study and recordings are written beside the results."""
+    progress("Making a synthetic person (the first run also compiles the muscle model)", 0.0)
+    return run_study(write_synthetic_study(out_dir), out_dir, progress=progress)
