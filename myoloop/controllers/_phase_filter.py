@@ -11,6 +11,8 @@ _EVIDENCE_S = 0.05
 _PACE_HZ, _SWITCH_HZ = 3.0, 0.02
 #: The squared mismatch at which "some other movement" and "standing still" explain a reading as well.
 _OTHER, _STILL = 9.0, 1.5
+#: The most that the second angle counts, so that a knee which gives way does not end the assistance.
+_SECOND = 6.0
 
 
 @kernel
@@ -52,8 +54,8 @@ def update(
                 here[p] = part * wrapped[p] + (1.0 - part) * wrapped[p + 1]
             a, b, c, d = strides[s, 0], strides[s, 1], strides[s, 2], strides[s, 3]
             for p in range(cells):
-                miss = (first - a[p]) ** 2 + (second - b[p]) ** 2
-                miss += (first_speed - pace * c[p]) ** 2 + (second_speed - pace * d[p]) ** 2
+                miss = (first - a[p]) ** 2 + (first_speed - pace * c[p]) ** 2
+                miss += min((second - b[p]) ** 2 + (second_speed - pace * d[p]) ** 2, _SECOND)
                 here[p] = (here[p] + seed) / (1.0 + weight * miss)
             row_mass = 0.0
             for p in range(cells):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from myoloop.controllers.decoding import DecodingSettings, Intent
-from myoloop.controllers.interface import Controller, PerJoint, Positive, Reading, Setup
+from myoloop.controllers.interface import Controller, PerJoint, Positive, Reading, Setup, following
 from myoloop.controllers.tracking import Servo, ServoSettings
 from myoloop.errors import InputError
 from myoloop.recordings import JOINTS
@@ -50,7 +50,7 @@ class DecoderPosition(Controller):
                 )
         if not self._maps:
             raise InputError(f"its decoder gives only {', '.join(decoder.targets)}. Train one on the angles.")
-        self._follow, self._fade = (-math.expm1(-1 / (setup.rate_hz * t)) for t in (s.smoothing_s, _FADE_S))
+        self._follow, self._fade = (following(t, setup.rate_hz) for t in (s.smoothing_s, _FADE_S))
         self._trust, self._angles_rad = 0.0, [0.0, 0.0]
 
     def step(self, reading: Reading) -> Sequence[float]:

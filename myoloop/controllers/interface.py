@@ -1,5 +1,6 @@
 """What a controller is told before a run, what it reads during one, and what it returns."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
@@ -70,6 +71,11 @@ class Setup:
 
 def coordinates_of(subject: Subject) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*JOINTS, "hip_flexion", *subject.geometry.coordinates)))
+
+
+def following(time_constant_s: float, rate_hz: float) -> float:
+    """The share of the way to its input that a first-order lag goes in one period."""
+    return -math.expm1(-1 / (rate_hz * time_constant_s)) if time_constant_s else 1.0
 
 
 class PerJoint(Table):

@@ -101,7 +101,9 @@ class LiveController:
     def ask(self, time_s: float, device_nm: Sequence[float], raw_emg: Array | None) -> None:
         """Give the controller the reading that `observe` passed, and leave its answer for `limit`."""
         angles_rad, speeds_rad_s = self._motion.tolist()
-        reading = Reading(time_s, self.emg.copy(), angles_rad, speeds_rad_s, device_nm, raw_emg)
+        reading = tuple.__new__(
+            Reading, (time_s, self.emg.copy(), angles_rad, speeds_rad_s, device_nm, raw_emg)
+        )
         try:
             answer = self.controller.step(reading)
         except Exception as error:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 
+import numpy as np
 from pydantic import Field
 
 from myoloop.controllers.interface import (
@@ -14,21 +15,44 @@ from myoloop.controllers.interface import (
     Positive,
     Reading,
     Setup,
+    following,
 )
 from myoloop.controllers.reference import Reference, ReferenceSettings
 from myoloop.models import MomentEstimator
+from myoloop.muscle_models import Muscle
+
+_LEAST_TIME_CONSTANT_S = 0.005
+
+
+def _hastened(muscle: Muscle, lag_s: float) -> tuple[Muscle, float]:
+    """The muscle with up to `lag_s` taken out of its response, and the lag that is left."""
+    from_delay_s = min(lag_s, muscle.delay_s)
+    rise_s, fall_s = muscle.activation_s, muscle.deactivation_s
+    spare_s = max(min(rise_s, fall_s) - _LEAST_TIME_CONSTANT_S, 0.0)
+    from_lags_s = min(lag_s - from_delay_s, spare_s)
+    # The second-order form's two lags are in series; the others use one or the other.
+    each_s = from_lags_s / (2 if muscle.activation_form == "second-order" else 1)
+    hastened = replace(
+        muscle,
+        delay_s=muscle.delay_s - from_delay_s,
+        activation_s=rise_s - each_s,
+        deactivation_s=fall_s - each_s,
+    )
+    return hastened, lag_s - from_delay_s - from_lags_s
 
 
 class WearerMoment:
     """The subject's model on the readings.
 
-    EMG comes before force, so the sensors' and the device's lags are taken off each muscle's delay, as far
-    as it goes. The estimate is then of the moment at the time when a command takes effect.
+    EMG comes before force, so the sensors' and the device's lags are taken off each muscle's delay, and
+    then off its time constants. The estimate is then of the moment when a command takes effect, except for
+    `late_s`, the lag that the strongest muscles could not absorb.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        subject, lag_s = setup.subject, setup.emg_lag_s + setup.device_lag_s
-        muscles = tuple(replace(m, delay_s=max(m.delay_s - lag_s, 0.0)) for m in subject.muscles)
+    def __init__(self, setup: Setup, smoothing_s: float = 0.0) -> None:
+        subject, lag_s = setup.subject, setup.emg_lag_s + setup.device_lag_s + smoothing_s
+        muscles, left_s = zip(*(_hastened(muscle, lag_s) for muscle in subject.muscles), strict=True)
+        self.late_s = float(np.average(left_s, weights=[m.max_force_n for m in muscles]))
         self._estimator = MomentEstimator(subject.model_copy(update={"muscles": muscles}), setup.rate_hz)
         self._pose = itemgetter(*map(setup.coordinates.index, self._estimator.coordinates))
 
@@ -41,15 +65,18 @@ class EmgDriven(Controller):
 
     class Settings(ControllerSettings):
         support_ratio: float = Field(default=0.5, ge=-10, le=10)
+        #: Keeps the copy of the muscles' own stiffness from shaking a free foot.
+        smoothing_s: NonNegative = 0.03
 
     def start(self, setup: Setup) -> None:
-        self._joints, self._wearer = self.driven(setup), WearerMoment(setup)
+        self._joints, self._wearer = self.driven(setup), WearerMoment(setup, self.settings.smoothing_s)
+        self._follow, self._command_nm = following(self.settings.smoothing_s, setup.rate_hz), [0.0, 0.0]
 
     def step(self, reading: Reading) -> Sequence[float]:
-        command, estimate_nm = [0.0, 0.0], self._wearer.step(reading)
+        command, estimate_nm = self._command_nm, self._wearer.step(reading)
         for j in self._joints:
-            command[j] = self.settings.support_ratio * estimate_nm[j]
-        return command
+            command[j] += self._follow * (self.settings.support_ratio * estimate_nm[j] - command[j])
+        return tuple(command)
 
 
 class AssistAsNeeded(Controller):
@@ -66,6 +93,8 @@ class AssistAsNeeded(Controller):
         ki_per_s: NonNegative = 1.0
         kd_s: NonNegative = 0.0
         dead_band_nm_kg: NonNegative = 0.02
+        #: A dead band in time: the reference is its least within this much either way.
+        timing_s: float = Field(default=0.003, ge=0, le=0.2)
         forgetting_s: Positive = 0.2
         #: Smooths the derivative.
         derivative_s: Positive = 0.02
@@ -75,8 +104,12 @@ class AssistAsNeeded(Controller):
         s, step_s = self.settings, 1 / setup.rate_hz
         self._reference = Reference(s, setup, self.driven(setup), moments=True)
         self.notes, self._wearer = self._reference.notes, WearerMoment(setup)
+        self._reference.narrow(s.timing_s + self._wearer.late_s, s.timing_s)
         self._band_nm, self._most_nm = s.dead_band_nm_kg * setup.subject.mass_kg, setup.max_moment_nm
-        self._keep, self._follow = math.exp(-step_s / s.forgetting_s), -math.expm1(-step_s / s.derivative_s)
+        self._keep, self._follow = (
+            math.exp(-step_s / s.forgetting_s),
+            following(s.derivative_s, setup.rate_hz),
+        )
         self._gains = s.kp, s.ki_per_s * step_s, s.kd_s * self._follow / step_s
         self._integral_nm, self._smoothed_nm = [0.0, 0.0], [0.0, 0.0]
 

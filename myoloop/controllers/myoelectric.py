@@ -17,6 +17,7 @@ from myoloop.controllers.interface import (
     Positive,
     Reading,
     Setup,
+    following,
 )
 from myoloop.recordings import JOINTS
 
@@ -36,7 +37,7 @@ class _Myoelectric(Controller):
     def start(self, setup: Setup) -> None:
         s, self._joints = self.settings, self.driven(setup)
         self._weights = antagonist_weights(setup.subject).reshape(4, -1)
-        self._follow = -math.expm1(-1 / (setup.rate_hz * s.smoothing_s)) if s.smoothing_s else 1.0
+        self._follow = following(s.smoothing_s, setup.rate_hz)
         self._levels, self._gains_nm, self._peaks = [0.0] * 4, [0.0] * 4, [0.0] * 4
         self._lines: dict[int, deque[float]] = {}
         self.notes = []

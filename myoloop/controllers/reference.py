@@ -74,6 +74,16 @@ class Reference:
         update = {key: {gait.joint: tuple(np.asarray(curve).tolist())} for key, curve in curves.items()}
         return [stride.model_copy(update=update) for stride in self.strides]
 
+    def narrow(self, before_s: float, after_s: float) -> None:
+        """Bring each point as near to zero as the curve comes around it."""
+        for stride, curves in zip(self.strides, self._curves, strict=True):
+            shifts = np.linspace(-before_s, after_s, 9)[:, None] / stride.duration_s
+            for j, curve in enumerate(curves):
+                if curve is not None:
+                    phase = np.linspace(0, 1, len(curve))
+                    around = np.interp((phase + shifts) % 1.0, phase, curve)
+                    curves[j] = tuple(np.clip(0.0, around.min(axis=0), around.max(axis=0)).tolist())
+
     def step(self, reading: Reading) -> float:
         """Follow the gait, and return how far to trust the reference, from 0 to 1."""
         gait = self.gait

@@ -8,7 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from myoloop.controllers.decoding import DecodingSettings, Intent
-from myoloop.controllers.interface import Controller, NonNegative, PerJoint, Positive, Reading, Setup
+from myoloop.controllers.interface import (
+    Controller,
+    NonNegative,
+    PerJoint,
+    Positive,
+    Reading,
+    Setup,
+    following,
+)
 from myoloop.controllers.phase import PhaseEstimator
 from myoloop.controllers.strides import own_strides
 from myoloop.errors import InputError
@@ -80,7 +88,7 @@ class ThreeLevel(Controller):
     """
 
     class Settings(DecodingSettings):
-        rate_hz: float = Field(default=500.0, ge=1, le=1e4)
+        rate_hz: float = Field(default=250.0, ge=1, le=1e4)
         #: A mode that has a mean stride and no state here gets states fitted to it.
         state: tuple[State, ...] = ()
         gain: float = Field(default=0.3, ge=-10, le=10)
@@ -115,7 +123,7 @@ class ThreeLevel(Controller):
             for mode in modes
             if not self._states[mode]
         ]
-        self._blend = -math.expm1(-1 / (setup.rate_hz * s.blend_s))
+        self._blend = following(s.blend_s, setup.rate_hz)
         self._springs, self._integral_nm = [[0.0] * 3, [0.0] * 3], [0.0, 0.0]
 
     def _machine(self, mode: str) -> list[tuple[float, list[tuple[float, float, float]]]]:

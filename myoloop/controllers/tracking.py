@@ -16,7 +16,7 @@ from myoloop.recordings.settings import Table
 class ServoSettings(ControllerSettings):
     """Gains are for each kilogram of the wearer, since the inertia that bounds them grows with mass."""
 
-    rate_hz: float = Field(default=500.0, ge=1, le=1e4)
+    rate_hz: float = Field(default=250.0, ge=1, le=1e4)
     stiffness_nm_rad_kg: PerJoint = PerJoint(knee=1.5, ankle=0.4)
     damping_nm_s_rad_kg: PerJoint = PerJoint(knee=0.1, ankle=0.008)
     integral_nm_rad_s_kg: PerJoint = PerJoint(knee=1.5, ankle=0.4)

@@ -1,24 +1,36 @@
 """Find the stretches in which the device keeps a joint oscillating.
 
-Gait is itself an oscillation and the error has wiggles of its own, so amplitude alone tells nothing. What
-marks an instability is that the device feeds it: swing after swing, its moment pushes the way that the error
-is moving.
+Gait is itself an oscillation and the error has wiggles of its own, so size alone tells nothing. A stretch is
+*suspect* where, cycle after cycle, the device does more work on the error than the support's damper takes
+out. A device that merely pushes in time with the gait does that too. So the run is repeated with a light tap
+in each suspect stretch, which is *oscillating* only if the tap does not die away.
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from myoloop.recordings.trial import JOINTS, Array
+from myoloop.signals.filters import moving_mean
+from myoloop.simulation.result import Run
 
-if TYPE_CHECKING:
-    from myoloop.simulation.result import Run
+#: At least so many swings in a row, each this large and this quick.
+SWINGS, MIN_SWING_DEG, MAX_SWING_S = 6, 1.0, 0.6
+#: The least swing of the device's moment: at a free joint, and on a dynamometer, where nothing moves.
+MIN_MOMENT_NM_KG, MIN_LOCKED_NM_KG = 0.01, 0.25
+#: The tap, as a share of the device's swing, and the share of its effect that must outlast two cycles.
+TAP, LASTING = 0.1, 0.3
+#: One half of a cycle may be this many times the other.
+_UNEVEN = 2.5
+_QUICK_S = 0.1
 
-#: So many swings in a row, each this large and this quick, with this much change in the device's moment.
-SWINGS, MIN_SWING_DEG, MAX_SWING_S, MIN_MOMENT_NM_KG = 6, 2.0, 0.6, 0.02
-#: On a dynamometer nothing moves, and the swings are those of the device's moment.
-MIN_LOCKED_NM_KG = 0.25
+
+class Suspect(NamedTuple):
+    joint: str
+    #: The steps at which the swings turn.
+    turns: Sequence[int]
 
 
 def reversals(values: Array, size: float) -> list[int]:
@@ -35,40 +47,79 @@ def reversals(values: Array, size: float) -> list[int]:
     return [*found[1:], extreme] if found else []
 
 
-def fed_swings(
-    error_rad: Array, moment_nm: Array, step_s: float, mass_kg: float, damping_nm_s_rad: float
-) -> np.ndarray:
-    """Mark runs of swings in which each whole cycle takes net work from the moment."""
-    turns = reversals(error_rad, math.radians(MIN_SWING_DEG))
-    fed: list[Any] = []
+def _stretches(turns: list[int], cycles: list[bool]) -> Iterator[list[int]]:
+    """Cut each unbroken run of cycles into pieces of one to two times `SWINGS`. Cycle k starts at turn k."""
+    for first, stop in np.flatnonzero(np.diff([False, *cycles, False])).reshape(-1, 2):
+        if pieces := (stop + 1 - first) // SWINGS:
+            edges = np.linspace(first, stop + 1, pieces + 1).astype(int)
+            yield from (turns[a : b + 1] for a, b in zip(edges, edges[1:], strict=False))
+
+
+def _fed(run: Run, joint: str, error_rad: Array, moment_nm: Array) -> Iterator[list[int]]:
+    step_s = run.step_s
+    damping = run.settings.scenario.support_nm_s_rad[JOINTS.index(joint)] * run.task.supported
+    turns, fed = reversals(error_rad, math.radians(MIN_SWING_DEG)), []
     for start, middle, stop in zip(turns, turns[1:], turns[2:], strict=False):
         moment, moves = moment_nm[start:stop], np.diff(error_rad[start : stop + 1])
-        swinging = moment - moment.mean()
-        half = middle - start
+        short, long = sorted((middle - start, stop - middle))
         fed.append(
-            max(half, stop - middle) * step_s <= MAX_SWING_S
-            and np.ptp(moment) >= MIN_MOMENT_NM_KG * mass_kg
-            and swinging @ moves > damping_nm_s_rad * (moves @ moves) / step_s
+            long <= min(MAX_SWING_S / step_s, _UNEVEN * short)
+            and bool(np.ptp(moment) >= MIN_MOMENT_NM_KG * run.subject.mass_kg)
+            and bool((moment - moment.mean()) @ moves > damping * (moves @ moves) / step_s)
         )
-    return _long_runs(turns, fed, len(error_rad))
+    return _stretches(turns, fed)
 
 
-def _long_runs(turns: list[int], cycles: list[bool], count: int) -> np.ndarray:
-    """Cycle k spans turns k to k + 2."""
-    mask = np.zeros(count, dtype=bool)
-    for first in range(len(cycles) - SWINGS + 2):
-        if all(cycles[first : first + SWINGS - 1]):
-            mask[turns[first] : turns[first + SWINGS]] = True
-    return mask
+def _swinging(run: Run, joint: str) -> Iterator[list[int]]:
+    """A quick oscillation on a steep slope never turns, so it is looked for with the slow part removed."""
+    signals, taken = (
+        (run.angles_rad[joint] - run.target_rad[joint], run.device_nm[joint]),
+        np.zeros(len(run.time_s)),
+    )
+    quick = [signal - moving_mean(signal, round(_QUICK_S / run.step_s) | 1) for signal in signals]
+    for error_rad, moment_nm in (quick, signals):
+        for turns in _fed(run, joint, error_rad, moment_nm):
+            if not taken[turns[0] : turns[-1]].any():
+                taken[turns[0] : turns[-1]] = 1
+                yield turns
 
 
-def oscillating(run: "Run", joint: str) -> np.ndarray:
-    moment_nm, mass_kg = run.device_nm[joint], run.subject.mass_kg
-    if len(moment_nm) < 3 or not run.command_nm[joint].any():
-        return np.zeros(len(moment_nm), dtype=bool)
-    if run.task.locked:
-        turns = reversals(moment_nm, max(MIN_LOCKED_NM_KG * mass_kg, 0.5 * np.abs(moment_nm).max()))
-        quick = [(b - a) * run.step_s <= 2 * MAX_SWING_S for a, b in zip(turns, turns[2:], strict=False)]
-        return _long_runs(turns, quick, len(moment_nm))
-    damping = run.settings.scenario.support_nm_s_rad[JOINTS.index(joint)] * run.task.supported
-    return fed_swings(run.angles_rad[joint] - run.target_rad[joint], moment_nm, run.step_s, mass_kg, damping)
+def _chattering(run: Run, joint: str) -> Iterator[list[int]]:
+    moment_nm, cue = run.device_nm[joint], run.trial.strides[0]
+    turns = reversals(moment_nm, max(MIN_LOCKED_NM_KG * run.subject.mass_kg, 0.5 * np.abs(moment_nm).max()))
+    longest_s = min(2 * MAX_SWING_S, (cue.stop - cue.start) * run.trial.step_s / 2)
+    return _stretches(
+        turns, [(b - a) * run.step_s <= longest_s for a, b in zip(turns, turns[2:], strict=False)]
+    )
+
+
+def suspects(run: Run) -> list[Suspect]:
+    find = _chattering if run.task.locked else _swinging
+    return [
+        Suspect(joint, turns)
+        for joint in run.joints
+        if run.command_nm[joint].any()
+        for turns in find(run, joint)
+    ]
+
+
+def taps_nm(run: Run, found: Sequence[Suspect]) -> Array:
+    """(steps, joints): half a sine over the first swing of each stretch."""
+    taps = np.zeros((len(run.time_s), len(JOINTS)))
+    for joint, turns in found:
+        size_nm = TAP * np.ptp(run.device_nm[joint][turns[0] : turns[2]])
+        taps[turns[0] : turns[1], JOINTS.index(joint)] = size_nm * np.sin(
+            np.linspace(0, np.pi, turns[1] - turns[0])
+        )
+    return taps
+
+
+def lasts(run: Run, suspect: Suspect, tapped_rad: Array) -> bool:
+    """`tapped_rad` is the joint's angle in the repeat, as far as that got."""
+    turns = suspect.turns
+    if len(tapped_rad) < turns[-1]:
+        return True
+    apart = tapped_rad[: turns[-1]] - run.angles_rad[suspect.joint][: turns[-1]]
+    # Each half cycle's own change, since an offset that stays is no oscillation.
+    moved = [np.ptp(apart[a:b]) for a, b in zip(turns, turns[1:], strict=False)]
+    return bool(max(moved[4:]) > LASTING * max(moved[:2]) > 0)

@@ -60,6 +60,8 @@ class Run:
     command_nm: ByJoint
     #: Where the safety layer or the drive cut the command.
     saturated: Mapping[str, np.ndarray]
+    #: Where the device keeps the joint oscillating. A run that stopped is not examined.
+    oscillating: Mapping[str, np.ndarray]
     #: Where a bad reading held the device at zero.
     slack: np.ndarray
     #: The muscles, and the wearer's true envelopes (samples, channels), about a hundred times a second.
@@ -93,12 +95,6 @@ class Run:
         from myoloop.simulation.scores import stride_scores
 
         return stride_scores(self)
-
-    @cached_property
-    def oscillating(self) -> dict[str, np.ndarray]:
-        from myoloop.simulation.oscillation import oscillating
-
-        return {joint: oscillating(self, joint) for joint in self.joints}
 
     @property
     def unstable(self) -> bool:
@@ -180,6 +176,7 @@ def collect(
         thigh_rad=world.target_rad[1 : count + 1, 2].copy(),
         **{field: by_joint(log[field]) for field in (*MOMENT_FILES.values(), "command_nm")},
         saturated=by_joint(log["saturated"] > 0),
+        oscillating=by_joint(np.zeros(log.shape, dtype=bool)),
         slack=log["slack"][:, 0] > 0,
         muscle_time_s=time_s[::every],
         muscles=describe(subject.muscles, *states, elastic=subject.tendon == "elastic"),

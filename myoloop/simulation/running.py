@@ -1,9 +1,10 @@
 """One closed-loop run."""
 
+import copy
 import json
 import math
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from myoloop.simulation import _loop
 from myoloop.simulation._bundle import bundle
 from myoloop.simulation.device import device_lag_s, worn
 from myoloop.simulation.leg import Leg, pybullet
+from myoloop.simulation.oscillation import Suspect, lasts, suspects, taps_nm
 from myoloop.simulation.raw_emg import RawEmg
 from myoloop.simulation.result import Run, collect
 from myoloop.simulation.scenarios import Task, make_task
@@ -57,6 +59,7 @@ def simulate(
         settings = settings.override(changes)
     pybullet()
     task = trial if isinstance(trial, Task) else make_task(subject, trial, settings)
+    spare = _spare(controller)
     loop = Loop(subject, task, controller, settings, calibration, raw, _FRAME_S if gui else _PROGRESS_S)
     with ExitStack() as stack:
         watchers: list[Callable[[], None]] = []
@@ -72,7 +75,22 @@ def simulate(
         except SimulationError as error:
             error.partial = loop.result(str(error))
             raise
-    return loop.result(None)
+    run = loop.result(None)
+    found = suspects(run)
+    if found and not task.locked:
+        tapped_rad = Loop(subject, task, spare, settings, calibration, raw).tapped(run, found)
+        found = [one for one in found if lasts(run, one, tapped_rad[:, JOINTS.index(one.joint)])]
+    for joint, turns in found:
+        run.oscillating[joint][turns[0] : turns[-1]] = True
+    return run
+
+
+def _spare(controller: Any) -> Any:
+    """An unused controller, for the repeat that tests an oscillation. Failing that, the same one."""
+    try:
+        return copy.deepcopy(controller)
+    except Exception:
+        return controller
 
 
 def _setup(
@@ -173,6 +191,15 @@ class Loop:
                 state[0], state[1], state[2] = knee[0], ankle[0], hip[0]
                 state[3], state[4], state[5] = knee[1], ankle[1], hip[1]
         self._raise_if_stopped(request, start_s + max(step[0], 0) * step_s)
+
+    def tapped(self, run: Run, found: Sequence[Suspect]) -> np.ndarray:
+        """Repeat `run` with a tap in each stretch, and return the angles up to the last."""
+        world = self.world
+        world.load_nm[:] += taps_nm(run, found)
+        world.clock["steps"] = max(suspect.turns[-1] for suspect in found)
+        with suppress(SimulationError):
+            self.run()
+        return world.log["angle_rad"][: world.clock["step"].item()]
 
     def _raise_if_stopped(self, status: int, time_s: float) -> None:
         culprit = self.world.clock["culprit"].item()
