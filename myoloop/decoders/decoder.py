@@ -67,6 +67,8 @@ class Decoder:
     initial_activity: int
     #: (2, signals): the RMS between which a window is like those of training.
     familiar_levels: Array
+    #: The least sum of the EMG signals' RMS. One muscle may rest in any movement, but not always all of them.
+    familiar_total: float = 0.0
     #: How many estimates are averaged.
     averaged: int = 1
     #: What training chose and noticed.
@@ -197,6 +199,7 @@ class DecoderStream:
         low, high = decoder.familiar_levels
         # A lost signal is NaN: the model does without it, but not without them all.
         odd = ((levels < low) | (levels > high)).any(axis=1) | np.isnan(levels).all(axis=1)
+        odd |= levels @ decoder.front.is_emg < decoder.familiar_total
         lines[:, -1] = (stops >= decoder.front.window) & ~odd
         return lines
 

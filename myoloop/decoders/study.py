@@ -135,9 +135,7 @@ def _cautions(name: str, result: MethodResult) -> Iterator[Note]:
             yield Note("warning", f"{where}: decoded without {', '.join(evaluation.lost)}.")
         settled = evaluation.decoded.reliable[decoder.front.window + decoder.front.step :]
         if len(settled) and settled.mean() < 0.95:
-            text = (
-                f"{1 - settled.mean():.0%} of the time a channel is far weaker or stronger than in training"
-            )
+            text = f"{1 - settled.mean():.0%} of the time the EMG is far weaker or stronger than in training"
             yield Note("warning", f"{where}: {text}. Check the electrodes, the gain and the unit.")
         if decoder.activities and trial.labels is not None:
             for activity in sorted(set(np.unique(trial.labels).tolist()) - set(decoder.activities)):

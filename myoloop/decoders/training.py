@@ -177,6 +177,7 @@ def _fit(
         initial_std=data.y.std(axis=0) if method == "gmr" else None,
         initial_activity=int(np.bincount(data.classes).argmax()),
         familiar_levels=np.array([data.levels.min(axis=0) / 4 * raw_emg, data.levels.max(axis=0) * 4]),
+        familiar_total=float((data.levels @ data.front.is_emg).min() / 4),
         averaged=averaged,
         notes=tuple(dict.fromkeys(notes)),
         selections=selections,

@@ -4,9 +4,10 @@ import json
 import numpy as np
 import pytest
 
+from myoloop.decoders import fit_decoder
 from myoloop.decoders.evaluation import accuracy
-from myoloop.recordings import read_sto, write_csv
-from myoloop.signals import r_squared
+from myoloop.recordings import load_study, read_sto, write_csv
+from myoloop.signals import load_trials, r_squared
 from myoloop.signals.repetitions import trapezoid_cue
 from myoloop.workflows.decode import decode
 
@@ -136,6 +137,15 @@ def test_real_knee_tasks(data_dir, script):
     fits = [[e.scores("knee_angle")["r_squared"] for e in result.evaluations] for result in results]
     assert np.mean([accuracy(result.evaluations) for result in results]) >= 0.93
     assert (np.median(fits, axis=0) >= [0.85, 0.92, 0.92]).all()
+
+
+def test_a_decoder_of_walking_envelopes_does_not_vouch_for_a_leg_at_rest(data_dir):
+    train, test = load_trials(load_study(data_dir / "treadmill/study.toml"))[0]
+    decoded = fit_decoder([train], "tracker").predict(np.vstack([test.emg, np.zeros((500, 9))]))
+    knee = decoded.values["knee_angle"]
+    assert r_squared(test.angles_rad["knee"], knee[:-500]) > 0.9
+    assert decoded.reliable[10:-500].mean() > 0.99 and not decoded.reliable[-490:].any()
+    assert np.ptp(knee[-300:]) < np.radians(1)  # nor does it walk on by itself
 
 
 def test_real_treadmill_moments_beat_lagged_regression(data_dir, tmp_path):

@@ -20,6 +20,8 @@ def _header(sheet: Sheet) -> tuple[int, list[str]]:
     rows = [
         (line, [re.sub(r"\W+", "_", c.lower()).strip("_") for c in cells]) for line, cells in sheet.rows()
     ]
+    if len(rows) < 2:
+        raise sheet.refuse(None, "there are no rows of data. Export the table again.")
     needed = ("person", *NUMBERS)
     line, names = max(rows, key=lambda row: len(set(needed) & set(row[1])), default=(0, []))
     for name in needed:
