@@ -94,7 +94,6 @@ def fit_auto(data: Windows, notes: list[Note]) -> Blend:
         notes.append(
             Note("info", f"{target}: {', '.join(parts)}. In brackets, each one's cross-validated R².")
         )
-    kept = [bool(own.any()) for own in weights]
-    kept[0] |= bool(data.activities)
+    kept = [0, *(i for i in (1, 2) if weights[i].any())]
     models: list[Switched | Tracked] = [fit_tracker(data), *others]
-    return Blend(tuple(model for model, keep in zip(models, kept, strict=True) if keep), weights[kept])
+    return Blend(tuple(models[i] for i in kept), weights[kept], max(data.front.lags))

@@ -3,7 +3,9 @@
 Every model has `start()`, which returns its state before the first row, and `run(x, state)`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,13 +98,18 @@ class Blend:
 
     models: tuple[Switched | Tracked, ...]
     weights: Array
+    #: The first model alone gives this many rows, while the others' lagged features fill.
+    warm_rows: int = 0
 
-    def start(self) -> list[Any]:
-        return [model.start() for model in self.models]
+    def start(self) -> tuple[Iterator[int], list[Any]]:
+        return count(), [model.start() for model in self.models]
 
-    def run(self, x: Array, states: list[Any]) -> Outputs:
-        outputs = [model.run(x, state) for model, state in zip(self.models, states, strict=True)]
+    def run(self, x: Array, state: tuple[Iterator[int], list[Any]]) -> Outputs:
+        row_numbers, states = state
+        outputs = [model.run(x, own) for model, own in zip(self.models, states, strict=True)]
         values = (self.weights[:, None] * [output.values for output in outputs]).sum(axis=0)
+        cold = sum(next(row_numbers) < self.warm_rows for _ in range(len(x)))
+        values[:cold] = outputs[0].values[:cold]
         return Outputs(values, outputs[0].classes)
 
 

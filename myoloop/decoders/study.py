@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def _training_spans(study: Study, spec: TrialSpec) -> list[tuple[float, float]]:
     """What the calibrate trials take of this trial's EMG file, on this trial's clock."""
 
     def source(trial: TrialSpec) -> object:
-        return trial.emg.resolve() if hasattr(trial.emg, "resolve") else identity(trial.emg)
+        return trial.emg.resolve() if isinstance(trial.emg, Path) else identity(trial.emg)
 
     spans = []
     for other in study.trials:
