@@ -14,8 +14,9 @@ from myoloop._files import cache_dir
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No "nnan" or "ninf": kernels must be able to see a bad number.
-_OPTIONS = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True}
+# No fastmath. With it, a loop's vector and scalar forms round differently, and LLVM chooses between them by
+# where the arrays happen to lie, so the same inputs would not give the same outputs.
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 @cache

@@ -39,3 +39,20 @@ def cli(capsys):
         return (stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def walker():
+    """A synthetic person, with the leg that made their moments."""
+    from myoloop.workflows.synthetic import synthetic_person
+
+    return synthetic_person()
+
+
+@pytest.fixture(scope="session")
+def calibrated_walker(walker):
+    """The synthetic person's calibrated subject, then their calibration trial and their test trial."""
+    from myoloop.calibration import calibrate
+    from myoloop.signals import load_trials
+
+    return calibrate(walker.study), *load_trials(walker.study)[0]

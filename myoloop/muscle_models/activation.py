@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from myoloop._jit import inline, kernel
+from myoloop._jit import inline, jit, kernel
 from myoloop.muscle_models.curves import Array
 from myoloop.muscle_models.muscle import FIRST_ORDER, SECOND_ORDER, Record, Records
-from myoloop.muscle_models.simd import larger, smaller
+from myoloop.muscle_models.simd import WIDTH, Real, larger, load, smaller, store, transposed, where
 
 Gains = tuple[float, float, float]
 
@@ -26,7 +26,7 @@ def lag_gains(time_constant_s: float, step_s: float) -> Gains:
 
 
 @inline
-def lag(gains: Gains, output: float, old: float, new: float) -> float:
+def lag(gains: Gains, output: Real, old: Real, new: Real) -> Real:
     return gains[0] * output + (gains[1] * old + gains[2] * new)
 
 
@@ -53,20 +53,22 @@ def opensim_first_order(p: Record, step_s: float, output: float, old: float, new
 
 
 @inline
-def exprel(x: float) -> float:
-    """(exp(x) - 1) / x for |x| <= 5, to 1e-8: a short series and three doublings, which vectorise."""
+def exprel(x: Real) -> Real:
+    """(exp(x) - 1) / x for |x| <= 5, to 1e-7: a short series and three doublings, which vectorise."""
     y = 0.125 * x
-    value = 1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y * (1 / 362880)))
-    value = 1.0 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * value))))
-    value *= 1.0 + 0.5 * y * value
-    value *= 1.0 + y * value
-    return value * (1.0 + 2.0 * y * value)
+    square = y * y
+    low = (1.0 + y * (1 / 2)) + square * (1 / 6 + y * (1 / 24))
+    high = (1 / 120 + y * (1 / 720)) + square * (1 / 5040 + y * (1 / 40320))
+    value = low + (square * square) * (high + square * square * (1 / 362880))
+    value = value + (0.5 * y * value) * value
+    value = value + (y * value) * value
+    return value + (2.0 * y * value) * value
 
 
 @inline
-def shape(nonlinearity: float, lagged: float) -> float:
+def shape(nonlinearity: float, lagged: Real) -> Real:
     """(exp(A u) - 1) / (exp(A) - 1), which stays finite as A goes to zero."""
-    return lagged * exprel(nonlinearity * lagged) * (1.0 / exprel(nonlinearity))
+    return lagged * (1.0 / exprel(nonlinearity)) * exprel(nonlinearity * lagged)
 
 
 @inline
@@ -87,24 +89,11 @@ def delay_row(p: Record, excitation: Array, step_s: float, out: Array) -> None:
     whole, part = split_delay(p.delay_s, step_s)
     tonic = p.tonic_excitation
     held = min(whole + 1, len(out))
-    out[:held] = drive(tonic, excitation[0])
+    for t in range(held):
+        out[t] = drive(tonic, excitation[0])
     late, newer = out[held:], excitation[1:]
     for t in range(len(late)):
         late[t] = drive(tonic, newer[t] + part * (excitation[t] - newer[t]))
-
-
-@kernel
-def _first_order_pair(p: Record, q: Record, step_s: float, a: Array, b: Array) -> None:
-    """Filter two rows in place. Each step waits for the last, so a second muscle comes free."""
-    p_rise, p_fall = lag_gains(p.activation_s, step_s), lag_gains(p.deactivation_s, step_s)
-    q_rise, q_fall = lag_gains(q.activation_s, step_s), lag_gains(q.deactivation_s, step_s)
-    a_out = a_old = a[0]
-    b_out = b_old = b[0]
-    for t in range(len(a)):
-        a_new, b_new = a[t], b[t]
-        a[t] = a_out = first_order(p_rise, p_fall, a_out, a_old, a_new)
-        b[t] = b_out = first_order(q_rise, q_fall, b_out, b_old, b_new)
-        a_old, b_old = a_new, b_new
 
 
 @inline
@@ -130,22 +119,62 @@ def _lag_row(p: Record, step_s: float, row: Array) -> None:
         row[t], old = output, new
 
 
-@kernel
+@inline
+def _first_order_step(rise: Gains, fall: Gains, output: Real, old: Real, new: Real) -> Real:
+    up, down = lag(rise, output, old, new), lag(fall, output, old, new)
+    return where(rise[0] > fall[0], smaller(up, down), larger(up, down))
+
+
+@jit
+def _lag_rows(muscles: Records, step_s: float, rows: Array) -> None:
+    """`_lag_row` for a vector of first-order muscles. Time is sequential, so the vectors lie across them."""
+    samples, spare = rows.shape[1], np.empty((7, WIDTH))
+    for m in range(WIDTH):
+        spare[0, m], spare[1, m], spare[2, m] = lag_gains(muscles[m].activation_s, step_s)
+        spare[3, m], spare[4, m], spare[5, m] = lag_gains(muscles[m].deactivation_s, step_s)
+        spare[6, m] = rows[m, 0]
+    rise = load(spare, 0), load(spare, WIDTH), load(spare, 2 * WIDTH)
+    fall = load(spare, 3 * WIDTH), load(spare, 4 * WIDTH), load(spare, 5 * WIDTH)
+    output = old = load(spare, 6 * WIDTH)
+    whole = samples - samples % WIDTH
+    for t in range(0, whole, WIDTH):
+        a, b, c, d = transposed(
+            load(rows, t), load(rows, samples + t), load(rows, 2 * samples + t), load(rows, 3 * samples + t)
+        )
+        first = _first_order_step(rise, fall, output, old, a)
+        second = _first_order_step(rise, fall, first, a, b)
+        third = _first_order_step(rise, fall, second, b, c)
+        output, old = _first_order_step(rise, fall, third, c, d), d
+        for m, values in enumerate(transposed(first, second, third, output)):
+            store(rows, m * samples + t, values)
+    for t in range(whole, samples):
+        for m in range(WIDTH):
+            spare[6, m] = rows[m, t]
+        new = load(spare, 6 * WIDTH)
+        output, old = _first_order_step(rise, fall, output, old, new), new
+        store(spare, 6 * WIDTH, output)
+        for m in range(WIDTH):
+            rows[m, t] = spare[6, m]
+
+
+@jit
 def activate(muscles: Records, excitation: Array, step_s: float, out: Array) -> None:
     """Write the activation of every muscle. Both arrays are (muscles, samples)."""
-    first = 0
-    while first < len(muscles):
-        last = min(first + 1, len(muscles) - 1)
-        if not muscles[first].form == muscles[last].form == FIRST_ORDER:
-            last = first
-        for m in range(first, last + 1):
+    samples = out.shape[1]
+    whole = samples - samples % WIDTH
+    for first in range(0, len(muscles), WIDTH):
+        last = min(first + WIDTH, len(muscles))
+        together = last - first == WIDTH
+        for m in range(first, last):
             delay_row(muscles[m], excitation[m], step_s, out[m])
-        if last > first:
-            _first_order_pair(muscles[first], muscles[last], step_s, out[first], out[last])
-        else:
-            _lag_row(muscles[first], step_s, out[first])
-        for m in range(first, last + 1):
-            row, nonlinearity = out[m], np.float64(muscles[m].nonlinearity)
-            for t in range(len(row)):
+            together &= muscles[m].form == FIRST_ORDER
+        if together:
+            _lag_rows(muscles[first:last], step_s, out[first:last])
+        for m in range(first, last):
+            row, nonlinearity = out[m], muscles[m].nonlinearity
+            if not together:
+                _lag_row(muscles[m], step_s, row)
+            for t in range(0, whole, WIDTH):
+                store(row, t, shape(nonlinearity, load(row, t)))
+            for t in range(whole, samples):
                 row[t] = shape(nonlinearity, row[t])
-        first = last + 1

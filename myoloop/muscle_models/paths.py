@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from myoloop._jit import inline, jit, kernel
 from myoloop.errors import InputError
 from myoloop.muscle_models.curves import Array
+from myoloop.muscle_models.simd import WIDTH, load, store
 
 #: Moment arms are given for the first two coordinates: the knee and the ankle.
 N_JOINTS = 2
 MAX_POWER = 16
-_BLOCK = 64
+_BLOCK = 8 * WIDTH
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def pack_paths(paths: Sequence[MusclePath], ranges_rad: Mapping[str, tuple[float
                     polynomials[axis + 1][m].append((place(lower(powers, axis)), slope))
     flat = [terms for kind in polynomials for terms in kind]
     for terms in flat:
-        terms.extend([(0, 0.0)] * (-len(terms) % 4))  # the kernels take four terms at a time
+        terms.extend([(0, 0.0)] * (-len(terms) % 4))  # `_sum_terms` takes four terms at a time
     return PackedPaths(
         np.array(recipe, dtype=np.uint64),
         np.cumsum([0, *map(len, flat)]).astype(np.uint64),
@@ -140,14 +141,14 @@ def evaluate_pose(paths: PackedPaths, angles_rad: Array, scratch: Array, out: Ar
 
 @inline
 def _sum_block(paths: PackedPaths, basis: Array, polynomial: int, total: Array) -> None:
-    which, weight = paths.monomial, paths.coefficient
-    for t in range(_BLOCK):
-        total[t] = 0.0
-    for i in range(int(paths.start[polynomial]), int(paths.start[polynomial + 1]), 4):
-        a, b, c, d = basis[which[i]], basis[which[i + 1]], basis[which[i + 2]], basis[which[i + 3]]
-        wa, wb, wc, wd = weight[i], weight[i + 1], weight[i + 2], weight[i + 3]
-        for t in range(len(total)):
-            total[t] += (wa * a[t] + wb * b[t]) + (wc * c[t] + wd * d[t])
+    for t in range(0, _BLOCK, 4 * WIDTH):
+        a = b = c = d = 0.0 * load(basis, 0)
+        for i in range(int(paths.start[polynomial]), int(paths.start[polynomial + 1])):
+            weight, at = paths.coefficient[np.uint64(i)], int(paths.monomial[np.uint64(i)]) * _BLOCK + t
+            a, b = a + weight * load(basis, at), b + weight * load(basis, at + WIDTH)
+            c, d = c + weight * load(basis, at + 2 * WIDTH), d + weight * load(basis, at + 3 * WIDTH)
+        for k, value in enumerate((a, b, c, d)):
+            store(total, t + k * WIDTH, value)
 
 
 @jit

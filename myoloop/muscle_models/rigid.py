@@ -39,9 +39,13 @@ def _along_tendon_n(c: Constants, length_m: Real, fibre_m: Real) -> Real:
 def contract_rigid(
     muscles: Records, tables: Array, activation: Array, length_m: Array, step_s: float, force_n: Array
 ) -> None:
-    """Write tendon forces, vectorised over time. All arrays are (muscles, samples)."""
+    """Write tendon forces, vectorised over time. All arrays are (muscles, samples).
+
+    Roots and divisions get a pass of their own, so that the table look-ups need not wait for them.
+    """
     rate_hz, samples = 1.0 / step_s, length_m.shape[1]
     fibre_m, gain_n = np.empty(_BLOCK + 2), np.empty(_BLOCK)
+    per_length, per_speed = np.empty(_BLOCK), np.empty(_BLOCK)
     for m in range(len(muscles)):
         c = constants(muscles[m])
         fibre_m[_BLOCK:] = fibre_length_m(c, length_m[m, 0] - c.slack_m)
@@ -54,10 +58,15 @@ def contract_rigid(
                 fibres = fibre_length_m(c, lengths - c.slack_m)
                 store(fibre_m, t + 2, fibres)
                 store(gain_n, t, _along_tendon_n(c, lengths, fibres))
+                scale = scales(c, load(activation, at + t))
+                store(per_length, t, scale[0])
+                store(per_speed, t, scale[1])
             for t in range(0, whole, WIDTH):
                 fibres, levels = load(fibre_m, t + 2), load(activation, at + t)
                 speeds = 1.5 * rate_hz * fibres + past_rate(load(fibre_m, t + 1), load(fibre_m, t), rate_hz)
-                totals = fibre_force(c, tables, levels, scales(c, levels), fibres, speeds).total
+                totals = fibre_force(
+                    c, tables, levels, (load(per_length, t), load(per_speed, t)), fibres, speeds
+                ).total
                 store(force_n, at + t, larger(totals, c.least_force) * load(gain_n, t))
             for t in range(whole, count):
                 length, level = length_m[m, start + t], activation[m, start + t]

@@ -152,6 +152,27 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, types.intp, value), generate) if _is_flat(array) else None
 
 
+def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(order))(order))
+
+
+@intrinsic
+def transposed(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The columns of the matrix that has these four rows."""
+
+    def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
+        mixed = [
+            [_shuffle(builder, *pair, order) for pair in (rows[:2], rows[2:])]
+            for order in ([0, 4, 2, 6], [1, 5, 3, 7])
+        ]
+        columns = [
+            _shuffle(builder, *pair, order) for order in ([0, 1, 4, 5], [2, 3, 6, 7]) for pair in mixed
+        ]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(VECTOR, WIDTH)(VECTOR, VECTOR, VECTOR, VECTOR), generate
+
+
 @intrinsic
 def pair_at(typing: Any, array: Any, place: Any) -> Any:
     """`array[2 * i]` and `array[2 * i + 1]`, where i is the whole part of `place`. Bounds are not checked."""
@@ -161,14 +182,11 @@ def pair_at(typing: Any, array: Any, place: Any) -> Any:
             index = builder.shl(builder.zext(whole, cgutils.intp_t), cgutils.intp_t(1))
             return builder.load(_address(context, builder, array, values[0], index, 2), align=8)
 
-        def shuffle(a: Any, b: Any, order: list[int]) -> Any:
-            return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(order))(order))
-
         if place == VECTOR:
             wholes = builder.fptosi(values[1], ir.VectorType(_INT, WIDTH))
             a, b, c, d = (pair(builder.extract_element(wholes, _INT(lane))) for lane in range(WIDTH))
-            even, odd = shuffle(a, c, [0, 1, 2, 3]), shuffle(b, d, [0, 1, 2, 3])
-            both = [shuffle(even, odd, [0, 4, 2, 6]), shuffle(even, odd, [1, 5, 3, 7])]
+            even, odd = _shuffle(builder, a, c, [0, 1, 2, 3]), _shuffle(builder, b, d, [0, 1, 2, 3])
+            both = [_shuffle(builder, even, odd, [0, 4, 2, 6]), _shuffle(builder, even, odd, [1, 5, 3, 7])]
         else:
             one = pair(builder.fptosi(values[1], _INT))
             both = [builder.extract_element(one, _INT(k)) for k in range(2)]

@@ -1,5 +1,7 @@
 """Figures of one trial's moments and muscle forces."""
 
+from collections.abc import Collection
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -12,6 +14,7 @@ from myoloop.signals import stride_curves
 from myoloop.signals.gaps import runs
 
 _POSITIVE = {"knee": "flexion", "ankle": "dorsiflexion"}
+_UNMEASURED_COLOUR = "#7b858e"
 _MOST_POINTS = 6000
 _CLOSE_UP_S = 5.0
 
@@ -90,18 +93,19 @@ def moments_picture(scored: Scored) -> Picture:
         return picture(drawn, f"{trial.name} ({scored.label}){': ' * bool(scores)}{scores}.")
 
 
-def forces_picture(prediction: Prediction) -> Picture:
+def forces_picture(prediction: Prediction, measured: Collection[str]) -> Picture:
     trial, names, strides = prediction.trial, prediction.muscle_names, _clean_strides(prediction.trial)
     columns, rows = min(len(names), 6), slice(None, None, 1 + len(trial.time_s) // _MOST_POINTS)
     lines = -(-len(names) // columns)
     with figure(10.5, 0.6 + 1.45 * lines) as drawn:
         grid = drawn.subplots(lines, columns, squeeze=False, sharex=True).ravel()
         for axes, name, force_n in zip(grid, names, prediction.muscles.tendon_force_n.T, strict=False):
+            colour = COLOURS[1] if name in measured else _UNMEASURED_COLOUR
             if strides:
-                _over_stride(axes, force_n, strides, COLOURS[1])
+                _over_stride(axes, force_n, strides, colour)
             else:
-                axes.plot(trial.time_s[rows], force_n[rows], color=COLOURS[1])
-            axes.set_title(name)
+                axes.plot(trial.time_s[rows], force_n[rows], color=colour)
+            axes.set_title(name if name in measured else f"{name} (no EMG)")
             axes.set_ylim(bottom=min(0.0, float(force_n.min())))
         for axes in grid[len(names) :]:
             axes.set_visible(False)
@@ -110,5 +114,6 @@ def forces_picture(prediction: Prediction) -> Picture:
         return picture(
             drawn,
             f"Muscle forces in {trial.name}{', mean ± SD over its clean strides' * bool(strides)}. Moments fix only their sum: "
-            "how it is shared between muscles rests on the EMG and the priors.",
+            "how it is shared between muscles rests on the EMG and the priors. "
+            "Grey muscles have no electrode. They take up what the others leave unexplained, so do not quote their forces.",
         )

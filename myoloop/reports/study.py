@@ -27,7 +27,7 @@ def study_page(subject: Subject, scored: Sequence[Scored], closed_loop: Sequence
     families = ", ".join(dict.fromkeys(muscle.curves.family for muscle in subject.muscles))
     about = (
         f"{subject.mass_kg:g} kg{height}, {subject.side} leg. {len(subject.muscles)} muscles with {subject.tendon} tendons and "
-        f"{families} curves; paths from the {subject.geometry.source}."
+        f"{families} curves; paths: {subject.geometry.source}."
     )
     key = (
         "R² and RMSE are over every recorded sample, bad steps included, against the low-passed inverse-dynamics moment. "
@@ -37,7 +37,7 @@ def study_page(subject: Subject, scored: Sequence[Scored], closed_loop: Sequence
     sections = [Section("Summary", summary)]
     for label, title in (("test", "Test trials"), ("calibration", "Calibration trials")):
         if chosen := [own for own in scored if own.label == label]:
-            sections.append(Section(title, _trial_blocks(chosen)))
+            sections.append(Section(title, _trial_blocks(subject, chosen)))
     sections += [*closed_loop, Section("Parameters", _parameter_blocks(subject))]
     inputs = [tables.channel_table(subject, trials), tables.unmeasured_table(subject), _path_table(subject)]
     sections.append(Section("Inputs", [*_texts(notes, "info"), *(table for table in inputs if table.rows)]))
@@ -45,12 +45,13 @@ def study_page(subject: Subject, scored: Sequence[Scored], closed_loop: Sequence
     return render_page(f"myoloop report: {subject.name}", sections, banner=banner)
 
 
-def _trial_blocks(scored: Sequence[Scored]) -> list[Block]:
+def _trial_blocks(subject: Subject, scored: Sequence[Scored]) -> list[Block]:
+    measured = [name for name, drive in subject.drives.items() if drive.source == "measured"]
     blocks: list[Block] = []
     for own in scored[:_MOST_DRAWN]:
         trial = own.prediction.trial
         blocks += [Text(trial.name, "heading"), *_texts(own.prediction.notes, "warning")]
-        blocks += [moments_picture(own), forces_picture(own.prediction)]
+        blocks += [moments_picture(own), forces_picture(own.prediction, measured)]
         strides = sorted((*trial.strides, *trial.partial_strides), key=lambda stride: stride.start)
         if bad := [(number(trial.time_s[max(s.start, 0)]), s.outlier) for s in strides if s.outlier]:
             blocks.append(

@@ -12,8 +12,8 @@ from myoloop.recordings import Note, Trial
 from myoloop.reports.page import Table, number
 
 _CAPTIONS = {
-    "calibration": "Calibration trials: the fit to data that the model has seen",
     "test": "Test trials: prediction of data that calibration never saw",
+    "calibration": "Calibration trials: the fit to data that the model has seen",
     "tracking": "Tracking: the measured moments were used, so this is no prediction",
 }
 
@@ -47,7 +47,11 @@ def unmeasured_table(subject: Subject) -> Table:
         )
         if drive.source != "measured":
             rows.append((name, drive.source, shown or "nothing"))
-    return Table("Muscles with no electrode", ("muscle", "driven by", "excitation"), rows)
+    return Table(
+        "Muscles with no electrode, whose forces are fitted rather than measured",
+        ("muscle", "driven by", "excitation"),
+        rows,
+    )
 
 
 def score_tables(scored: Sequence[Scored]) -> list[Table]:

@@ -24,13 +24,13 @@ Bumps = tuple[float, tuple[tuple[float, float, float], ...]]
 _ANGLES_DEG: dict[str, Bumps] = {
     "hip_flexion_r": (-16.0, ((30, 0.07, 0.17), (28, 0.82, 0.12))),
     "knee_angle_r": (3.0, ((15, 0.15, 0.08), (58, 0.73, 0.11))),
-    "ankle_angle_r": (0.0, ((-6, 0.07, 0.05), (11, 0.43, 0.15), (-21, 0.65, 0.06), (2, 0.85, 0.08))),
+    "ankle_angle_r": (-3.0, ((-4, 0.07, 0.05), (14, 0.41, 0.15), (-17, 0.65, 0.075))),
 }
 _EXCITATIONS: dict[str, Bumps] = {
-    "soleus_r": (0.0, ((0.10, 0.22, 0.09), (0.32, 0.40, 0.07))),
-    "med_gas_r": (0.0, ((0.30, 0.35, 0.08),)),
-    "lat_gas_r": (0.0, ((0.20, 0.38, 0.06),)),
-    "tib_ant_r": (0.0, ((0.35, 0.98, 0.05), (0.15, 0.68, 0.07))),
+    "soleus_r": (0.0, ((0.10, 0.22, 0.09), (0.28, 0.38, 0.06))),
+    "med_gas_r": (0.0, ((0.28, 0.33, 0.07),)),
+    "lat_gas_r": (0.0, ((0.20, 0.36, 0.06),)),
+    "tib_ant_r": (0.0, ((0.35, 0.98, 0.05), (0.18, 0.68, 0.08))),
     "semimem_r": (0.0, ((0.16, 0.89, 0.06),)),
     "bifemlh_r": (0.0, ((0.14, 0.92, 0.07),)),
     "vas_lat_r": (0.0, ((0.13, 0.05, 0.06),)),
@@ -132,7 +132,7 @@ def synthetic_person(seed: int = 0, *, duration_s: float = 30.0, spread: float =
     )
     weights = np.maximum(_curve(_GROUND, phase, random, 0.02), 0)
     ground = _table(time_s, {"ground_force_r_vy": 9.81 * float(_PERSON["mass_kg"]) * weights}, "N")  # type: ignore[arg-type]
-    drive = {name: _curve(bumps, phase, random, 0.2) for name, bumps in _EXCITATIONS.items()}
+    drive = {name: _curve(bumps, phase, random, 0.12) for name, bumps in _EXCITATIONS.items()}
     clean = {"name": "truth", "use": "calibrate", "emg": _table(time_s, drive, ""), "angles": angles}
     truth, moments_nm = _true_leg(Study(subject=_PERSON, trials=[clean]), random, spread)
 
