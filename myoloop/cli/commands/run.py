@@ -1,28 +1,81 @@
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir, StudyFile
+from myoloop.cli.file_options import printable, show_notes
+from myoloop.cli.job_options import Fresh, Jobs, Scheduler, resumable_progress, show_report_table
+from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir
 from myoloop.cli.results import show_results
 from myoloop.cli.terminal import progress_bar, say, warn
+from myoloop.errors import InputError, MyoloopError
+
+if TYPE_CHECKING:
+    from myoloop.workflows.cohort import Cohort
 
 
 def command(
-    study: StudyFile,
+    studies: Annotated[
+        list[Path], typer.Argument(metavar="STUDY...", help="A study file (TOML), or several for a cohort.")
+    ],
     controller: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="As for `simulate`. May repeat.")
     ] = None,
     weakness: Annotated[
         float | None, typer.Option(metavar="W", help="Cap excitation at (1 - W) of the recorded one.")
     ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
     output: OutputDir = DEFAULT_OUTPUT,
 ) -> None:
-    """Calibrate, predict and simulate, and write a report."""
-    from myoloop.workflows.run import run_study
+    """Calibrate, predict and simulate, and write a report.
 
-    with progress_bar() as progress:
-        results = run_study(study, output, controllers=controller, weakness=weakness, progress=progress)
-    show_results(results, calibrated=True)
-    for text in dict.fromkeys(map(str, results.bench.errors if results.bench else ())):
-        warn(text)
+    Several studies each get a folder, beside a summary of the group. One that fails stops no other.
+    """
+    if len(studies) == 1 and scheduler is None:
+        from myoloop.workflows.run import run_study
+
+        with progress_bar() as progress:
+            results = run_study(
+                studies[0], output, controllers=controller, weakness=weakness, progress=progress
+            )
+        show_results(results, calibrated=True)
+        for text in dict.fromkeys(map(str, results.bench.errors if results.bench else ())):
+            warn(text)
+        say(f"Wrote {output / 'report.html'}")
+        return
+
+    from myoloop.workflows.cohort import Cohort, run_cohort
+    from myoloop.workflows.cohort.running import Batch
+
+    with resumable_progress() as progress:
+        if len(studies) == 1:
+            cohort = Cohort(
+                Batch({".": studies[0]}, output, controller, weakness).run(jobs, scheduler, fresh, progress)
+            )
+        else:
+            cohort = run_cohort(
+                studies, output, controllers=controller, weakness=weakness,
+                jobs=jobs, scheduler=scheduler, fresh=fresh, progress=progress,
+            )  # fmt: skip
+    _show(cohort, output)
+
+
+def _show(cohort: "Cohort", output: Path) -> None:
+    from myoloop.reports.cohort import controller_table, prediction_table, study_table
+
+    failed, count = cohort.failed, len(cohort.members)
+    kind = InputError if all(own.exit_status == InputError.exit_status for own in failed) else MyoloopError
+    if failed and count == 1:
+        raise kind(failed[0].error)
+    for table in (study_table(cohort), prediction_table(cohort), controller_table(cohort)):
+        show_report_table(table)
+    say("")
+    show_notes(cohort.notes)
+    if resumed := sum(member.resumed for member in cohort.members):
+        say(f"Already finished, and not run again: {resumed} of {count}.")
     say(f"Wrote {output / 'report.html'}")
+    if failed:
+        lines = [printable(f"  {own.name}: {' '.join(str(own.error).split())}") for own in failed]
+        raise kind("\n".join([f"{len(failed)} of {count} studies failed.", *lines]))

@@ -1,0 +1,66 @@
+import gc
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from myoloop.cli.file_options import printable
+from myoloop.cli.terminal import say, warn
+from myoloop.errors import InputError
+from myoloop.workflows.live.protocol import HOST, PORT, VERSION
+
+
+def command(
+    model: Annotated[Path, typer.Argument(metavar="FILE", help="A subject.json, or a decoder.npz.")],
+    controller: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Serve this controller's commands, in place of the moments."),
+    ] = None,
+    study: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The study with the controller's, device's and safety settings."),
+    ] = None,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = HOST,
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = PORT,
+    stale_ms: Annotated[
+        float, typer.Option(metavar="MS", min=1, max=10_000, help="Input later than this gets no assistance.")
+    ] = 50.0,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after so many seconds.")] = None,
+) -> None:
+    """Serve moments, a decoder or a controller to a device, over TCP."""
+    from myoloop.workflows.live.server import Server, exposure_warning
+
+    if duration is not None and not duration > 0:
+        raise InputError(f"--duration is {duration:g}. Give a time above 0, or leave it out.")
+    if exposed := exposure_warning(host):
+        warn(exposed)
+    server = Server(
+        model, controller=controller, study=study, host=host, port=port, stale_s=stale_ms / 1000,
+        log=lambda text: say(printable(text)),
+    )  # fmt: skip
+    about = server.description
+    lines = [
+        "Research software, not a medical device. The device must have its own limits and stop.",
+        f"Model: {about['name']}" + " (synthetic)" * about.get("synthetic", False),
+        f"In:  {about['emg']} EMG of {', '.join(about['channels'])}",
+        f"     angles of {', '.join(about['angles']) or 'no joint'}",
+        f"Out: {', '.join(about['outputs']) or 'activity'}"
+        + (f", from {about['controller']}, at most {about['max_moment_nm']:g} N m" if controller else ""),
+    ]
+    for line in lines:
+        say(printable(line))
+    # A collection of everything that was imported would take longer than many frames.
+    gc.collect()
+    gc.freeze()
+    previous = signal.signal(signal.SIGTERM, lambda *_: server.stop())
+    try:
+        say(
+            f"Listening on {server.address[0]}:{server.address[1]}, protocol version {VERSION}. Ctrl-C stops."
+        )
+        with suppress(KeyboardInterrupt):
+            server.run(duration)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        gc.unfreeze()

@@ -1,0 +1,111 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from myoloop.cli.file_options import printable, show_notes
+from myoloop.cli.job_options import Fresh, Jobs, Scheduler, resumable_progress, show_report_table
+from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir, StudyFile
+from myoloop.cli.terminal import say, warn
+from myoloop.errors import InputError, MyoloopError
+
+Repeated = list[str] | None
+
+
+def command(
+    study: StudyFile,
+    subject: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A subject.json. Without it, the study is calibrated.")
+    ] = None,
+    controller: Annotated[
+        Repeated, typer.Option(metavar="NAME", help="As for `simulate`. May repeat.")
+    ] = None,
+    vary: Annotated[
+        Repeated, typer.Option(metavar="KEY=A,B,...", help="Such as wearer.weakness=0,0.3,0.6. May repeat.")
+    ] = None,
+    optimise: Annotated[
+        Repeated,
+        typer.Option(
+            metavar="KEY=LOW,HIGH", help="Such as controllers.emg-driven.support_ratio=0,2. May repeat."
+        ),
+    ] = None,
+    cost: Annotated[
+        Repeated,
+        typer.Option(metavar="SCORE[=WEIGHT]", help="A term of the cost. By default, rmse_deg. May repeat."),
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Repeat with so many seeds of sensor noise.")
+    ] = None,
+    draws: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Repeat on so many subjects from the calibration's uncertainty."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    fresh: Fresh = False,
+    output: OutputDir = DEFAULT_OUTPUT,
+) -> None:
+    """Try controllers over a grid of settings, or search for the best.
+
+    Options replace the matching keys of the study's [sweep] table.
+    """
+    weights = _lists("--cost", [term if "=" in term else f"{term}=1" for term in cost or ()])
+    table = {
+        "grid": _lists("--vary", vary),
+        "optimise": _lists("--optimise", optimise),
+        "cost": weights and {name: own[0] if len(own) == 1 else own for name, own in weights.items()},
+    }
+    from myoloop.reports.sweep import optimum_table, ranking_table, verdicts
+    from myoloop.simulation.sweep.rows import FINISHED
+    from myoloop.workflows.sweep import sweep_study
+
+    with resumable_progress() as progress:
+        sweep = sweep_study(
+            study, output, subject=subject, controllers=controller, seeds=seeds, draws=draws,
+            jobs=jobs, scheduler=scheduler, fresh=fresh, progress=progress,
+            grid=table["grid"], optimise=table["optimise"], cost=table["cost"],
+        )  # fmt: skip
+    if sweep.subject.synthetic:
+        say("SYNTHETIC person: nothing here was measured.")
+    show_notes(sweep.notes)
+    for shown in (optimum_table(sweep), ranking_table(sweep)):
+        show_report_table(shown)
+    say("")
+    for verdict in verdicts(sweep):
+        (warn if verdict.style == "warning" else say)(printable(verdict.text))
+    counts = ", ".join(f"{count} {status}" for status, count in sweep.statuses.items())
+    say(f"{len(sweep.rows)} runs: {counts}. Simulated now: {sweep.simulated}.")
+    say(f"Wrote {output / 'sweep.csv'} and {output / 'report.html'}")
+    if broken := [row for row in sweep.rows if row.status not in FINISHED]:
+        raise MyoloopError(
+            printable(f"{len(broken)} runs could not be finished. The first: {broken[0].message}")
+        )
+
+
+def _lists(option: str, given: Repeated) -> dict[str, list[Any]] | None:
+    """Values are read as TOML, except that a bare word is text."""
+    import tomllib
+
+    def read(text: str) -> list[Any] | None:
+        try:
+            return tomllib.loads(f"values = [{text}]")["values"]
+        except (ValueError, RecursionError):
+            return None
+
+    found: dict[str, list[Any]] = {}
+    for text in given or ():
+        key, _, values = text.partition("=")
+        if not values.strip() or key.strip() in found:
+            raise InputError(f"{option} {text}: give each key once, with = and its values between commas.")
+        found[key.strip()] = read(values) or [
+            (read(word) or [_number(word)])[0] for word in values.split(",")
+        ]
+    return found or None
+
+
+def _number(word: str) -> float | str:
+    """TOML has no .5, and a typist does."""
+    try:
+        return float(word)
+    except ValueError:
+        return word.strip()

@@ -1,0 +1,184 @@
+"""A cohort's numbers. Each study counts once, however many trials it has."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from myoloop._version import __version__
+from myoloop.recordings import JOINTS, Note
+
+COLUMNS = (
+    "study",
+    "subject",
+    "synthetic",
+    "trial",
+    "use",
+    "task",
+    "controller",
+    "status",
+    "joint",
+    "score",
+    "value",
+)
+#: The `task` of the scores of predicted moments. The others are scenarios.
+PREDICTION = "prediction"
+
+
+@dataclass(frozen=True, repr=False)
+class Member:
+    #: Of its folder.
+    name: str
+    #: What its `metrics.json` holds. Empty with an `error`.
+    metrics: dict[str, Any]
+    error: str | None = None
+    exit_status: int = 0
+    #: Whether its results were already there.
+    resumed: bool = False
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        own = self.metrics
+        about = dict.fromkeys(COLUMNS) | {"study": self.name}
+        if self.error:
+            yield about | {"status": "failed"}
+            return
+        about |= {"subject": own["subject"], "synthetic": own["synthetic"]}
+        for name, trial in own["trials"].items():
+            where = about | {"trial": name, "use": trial["use"], "task": PREDICTION, "status": "ok"}
+            yield from (where | score for score in _scores(trial["moments"]))
+        loop = own.get("closed_loop", {"trials": {}})
+        for name, trial in loop["trials"].items():
+            where = about | {"trial": name, "use": trial["use"], "task": loop["settings"]["scenario"]["kind"]}
+            for controller, run in trial["controllers"].items():
+                for score in list(_scores(run)) or [{}]:
+                    yield where | {"controller": controller, "status": run["status"]} | score
+
+    def __repr__(self) -> str:
+        return f"<Member {self.name!r}: {self.error or 'ok'}>"
+
+
+def _scores(scores: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    whole = {key: scores[key] for key in ("metabolic_w", "metabolic_change") if key in scores}
+    for joint, own in (*((joint, scores.get(joint, {})) for joint in JOINTS), ("leg", whole)):
+        for name, value in own.items():
+            if isinstance(value, int | float):
+                yield {"joint": joint, "score": name, "value": value}
+
+
+class Measure(NamedTuple):
+    task: str
+    controller: str | None
+    joint: str
+    score: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    members: tuple[Member, ...]
+
+    @property
+    def failed(self) -> list[Member]:
+        return [member for member in self.members if member.error]
+
+    @cached_property
+    def counted(self) -> list[Member]:
+        """Those in the group's figures. Synthetic people are never averaged with measured ones."""
+        done = [member for member in self.members if not member.error]
+        return [member for member in done if not member.metrics["synthetic"]] or done
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """The rows of `cohort.csv`: one for each score."""
+        return (record for member in self.members for record in member.records())
+
+    def _tested(self) -> Iterator[dict[str, Any]]:
+        return (record for member in self.counted for record in member.records() if record["use"] == "test")
+
+    @cached_property
+    def troubles(self) -> dict[tuple[str, str], dict[str, str]]:
+        """For each task and controller, the studies in which a test run was not ok, and how."""
+        found: dict[tuple[str, str], dict[str, str]] = {}
+        for record in self._tested():
+            if record["controller"]:
+                own = found.setdefault((record["task"], record["controller"]), {})
+                own |= {record["study"]: record["status"]} if record["status"] != "ok" else {}
+        return found
+
+    @cached_property
+    def values(self) -> dict[Measure, dict[str, float]]:
+        """Each study's mean over its test trials. It has none for a controller with a run that was not ok."""
+        found: dict[Measure, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+        for record in self._tested():
+            if record["score"] and record["study"] not in self.troubles.get(
+                (record["task"], record["controller"]), ()
+            ):
+                found[Measure(*(record[key] for key in Measure._fields))][record["study"]].append(
+                    record["value"]
+                )
+        return {key: {name: statistics.fmean(own) for name, own in by.items()} for key, by in found.items()}
+
+    @property
+    def notes(self) -> list[Note]:
+        texts = []
+        if left := [own.name for own in self.members if not own.error and own not in self.counted]:
+            texts.append(f"Synthetic, and so left out of the group's figures: {', '.join(left)}.")
+        tested = {record["study"] for record in self._tested()}
+        if untested := [own.name for own in self.counted if own.name not in tested]:
+            texts.append(
+                f"No scored test trial, and so left out of the group's figures: {', '.join(untested)}."
+            )
+        if any(self.troubles.values()):
+            texts.append(
+                "A controller's figures leave out the studies in which it oscillated or stopped, and so "
+                "flatter it. Compare controllers only where n is the same."
+            )
+        loops = [own.metrics["closed_loop"] for own in self.counted if "closed_loop" in own.metrics]
+        if differing := _differences(loops):
+            texts.append(f"The studies were simulated with different settings: {', '.join(differing)}.")
+        return [Note("warning", text) for text in texts]
+
+    def metrics(self) -> dict[str, Any]:
+        """What the cohort's `metrics.json` holds."""
+        return {
+            "myoloop_version": __version__,
+            "studies": {
+                own.name: {"status": "failed", "error": own.error}
+                if own.error
+                else {
+                    "status": "ok",
+                    "subject": own.metrics["subject"],
+                    "synthetic": own.metrics["synthetic"],
+                }
+                for own in self.members
+            },
+            "group": [key._asdict() | spread(list(own.values())) for key, own in self.values.items()],
+            "notes": [note.text for note in self.notes],
+        }
+
+
+def spread(values: list[float]) -> dict[str, float]:
+    """The SD is the sample's, and NaN for one value."""
+    return {
+        "n": len(values),
+        "mean": statistics.fmean(values),
+        "sd": statistics.stdev(values) if len(values) > 1 else math.nan,
+        "median": statistics.median(values),
+        "min": min(values),
+        "max": max(values),
+    }
+
+
+def _differences(loops: list[dict[str, Any]]) -> list[str]:
+    seen: dict[str, list[Any]] = defaultdict(list)
+    for loop in loops:
+        tables = dict(loop["settings"])
+        for trial in loop["trials"].values():
+            tables |= {
+                f"controllers.{name}": run.get("settings", {}) for name, run in trial["controllers"].items()
+            }
+        for name, table in tables.items():
+            for key, value in table.items():
+                seen[f"{name}.{key}"].append(value)
+    return [key for key, values in seen.items() if any(value != values[0] for value in values)]

@@ -1,0 +1,119 @@
+"""The files that a job reads: known by their contents, and carried to workers that have no shared disk."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import myoloop
+from myoloop.controllers.registry import is_own
+from myoloop.errors import InputError
+from myoloop.models.osim.cache import file_digest
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a job finds the user's files: as they are named, or in a mirror of their folders under `root`."""
+
+    root: Path | None = None
+
+    def __call__(self, path: str | Path) -> Path:
+        path = Path(path)
+        if self.root is None or not path.is_absolute():
+            return path
+        return self.root.joinpath(path.drive.strip("\\/:"), *path.parts[1:])
+
+    def controller(self, name: str) -> str:
+        file, colon, own = name.rpartition(":")
+        return f"{self(file)}{colon}{own}" if is_own(name) else name
+
+    def tables(self, value: Any, files: Mapping[str, str]) -> Any:
+        """Settings in which each text that names one of `files` names its copy."""
+        if isinstance(value, dict):
+            return {key: self.tables(item, files) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.tables(item, files) for item in value]
+        return str(self(value)) if isinstance(value, str) and str(Path(value)) in files else value
+
+    def restore(self, text: str) -> str:
+        """A message or a page, with the names that the user knows."""
+        return text if self.root is None else text.replace(str(self.root), "")
+
+
+@dataclass(frozen=True)
+class Parcel:
+    #: By absolute path.
+    digests: dict[str, str]
+    contents: dict[str, bytes] | None = None
+
+    @classmethod
+    def of(cls, paths: Iterable[Path]) -> "Parcel":
+        return cls({str(path.absolute()): file_digest(path) for path in paths})
+
+    def packed(self) -> "Parcel":
+        """With the files themselves."""
+        try:
+            return replace(self, contents={name: Path(name).read_bytes() for name in self.digests})
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot be read ({error.strerror}). Put it back.") from None
+
+    @contextmanager
+    def opened(self) -> Iterator[Place]:
+        """Raises at the end if a file changed, since the result would be kept under the wrong key."""
+        with self._unpacked() as place:
+            yield place
+            for name, known in self.digests.items():
+                if not place(name).is_file() or file_digest(place(name)) != known:
+                    raise InputError(f"{name}: it changed while it was being used. Run the command again.")
+
+    @contextmanager
+    def _unpacked(self) -> Iterator[Place]:
+        if not self.contents:
+            yield Place()
+            return
+        with tempfile.TemporaryDirectory(prefix="myoloop-") as folder:
+            place = Place(Path(folder))
+            for name, content in self.contents.items():
+                if not Path(os.path.normpath(place(name))).is_relative_to(folder):
+                    raise InputError(f"{name}: the path leads above the top of the disk. Shorten it.")
+                place(name).parent.mkdir(parents=True, exist_ok=True)
+                place(name).write_bytes(content)
+            try:
+                yield place
+            finally:
+                # A worker outlives the job, and must not answer the next from this one's modules.
+                for name in _modules_under(Path(folder)):
+                    del sys.modules[name]
+
+
+def _modules_under(folder: Path) -> dict[str, Path]:
+    found, start = {}, os.path.join(folder, "")
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and file.startswith(start) and name != "__main__":
+            found[name] = Path(file)
+    return found
+
+
+def absolute_controller(name: str) -> str:
+    file, colon, own = name.rpartition(":")
+    return f"{Path(file).absolute()}{colon}{own}" if is_own(name) and file else name
+
+
+def controller_files(name: str, table: Mapping[str, Any]) -> list[Path]:
+    """What a controller reads: files in its settings and, once a class of the user's is loaded, its code."""
+    named = [Path(value) for value in table.values() if isinstance(value, str) and os.path.isfile(value)]
+    if not is_own(name):
+        return [path for path in named if path.is_absolute()]
+    source = Path(name.rpartition(":")[0]).absolute()
+    installed = (Path(myoloop.__file__).parent, Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
+    beside = [
+        path
+        for module, path in _modules_under(source.parent).items()
+        if not module.startswith("_myoloop_user_") and not any(map(path.is_relative_to, installed))
+    ]
+    return [source, *sorted(path for path in beside if path.is_file()), *named]
