@@ -50,7 +50,8 @@ def set_up(study: Study, trials: Sequence[Trial], emg: EmgProcessing, progress: 
     for trial, target in zip(trials, targets, strict=True):
         if len(target.samples) < 5 or not target.moments_nm:
             raise CalibrationError(
-                f"{study.where}, trial {trial.name!r}: almost nothing in it can be fitted. Widen window_s, or remove the trial."
+                f"{study.where}, trial {trial.name!r}: almost nothing in it can be fitted. Widen window_s, "
+                "or remove the trial."
             )
     envelopes = np.hstack([target.inputs.emg for target in targets])
     joints = [joint for j, joint in enumerate(JOINTS) if any(j in target.moments_nm for target in targets)]

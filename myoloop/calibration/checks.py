@@ -30,14 +30,16 @@ def check_trials(study: Study, trials: Sequence[Trial]) -> None:
     for trial in trials:
         if not any(joint in trial.moments_nm and joint in trial.angles_rad for joint in JOINTS):
             raise CalibrationError(
-                f"{study.where}, trial {trial.name!r}: calibration needs knee or ankle moments of the {trial.side} leg. "
+                f"{study.where}, trial {trial.name!r}: calibration needs knee or ankle moments of the "
+                f"{trial.side} leg. "
                 'Name an inverse-dynamics file in `moments`, or set use = "test".'
             )
     recorded_s = sum(len(trial.time_s) * trial.step_s for trial in trials)
     usable_s = sum(trial.clean.sum() * trial.step_s for trial in trials)
     if recorded_s < _LEAST_S or usable_s < _LEAST_MEASURED_S:
         raise CalibrationError(
-            f"{study.where}: too little data to calibrate: {recorded_s:.2f} s, of which {usable_s:.2f} s is usable. "
+            f"{study.where}: too little data to calibrate: {recorded_s:.2f} s, of which {usable_s:.2f} s is "
+            "usable. "
             f"The least is {_LEAST_S:g} s, and ten strides are far better. Widen window_s, or add trials."
         )
 
@@ -61,7 +63,8 @@ def check_sizes(study: Study, generic: Columns) -> None:
     ratios = [own["measured"].std() / max(own[CALIBRATED].std(), 1e-9) for own in generic.values()]
     if not stated and max(peaks_nm.values()) < max(0.08 * mass_kg, 4.0) and max(ratios) < 0.2:
         raise CalibrationError(
-            f"{study.where}: the moments peak at only {sizes}, far less than this EMG should give. They look like "
+            f"{study.where}: the moments peak at only {sizes}, far less than this EMG should give. They "
+            "look like "
             'N m/kg: set moment_unit = "Nm/kg", or "Nm" if they really are so small.'
         )
 
@@ -82,15 +85,19 @@ def check_fit(study: Study, problem: Problem, fit: Fit, generic: Columns, r2: di
     if cost < fit.point.cost - max(2.0, 0.05 * fit.point.cost):
         names = [JOINTS[j] for j in joints]
         raise CalibrationError(
-            f"{study.where}: the {' and '.join(names)} moments seem to have the opposite sign: the muscles explain them "
-            "far better when they are reversed, as external moments must be. Check them, and set `moment_sign` under "
+            f"{study.where}: the {' and '.join(names)} moments seem to have the opposite sign: the muscles "
+            "explain them "
+            "far better when they are reversed, as external moments must be. Check them, and set "
+            "`moment_sign` under "
             f"{' and '.join(f'[columns.{name}]' for name in names)}: 1 if "
-            f"{' or '.join({'knee': 'a flexor', 'ankle': 'a dorsiflexor'}[name] for name in names)} moment is positive in the file, else -1."
+            f"{' or '.join({'knee': 'a flexor', 'ankle': 'a dorsiflexor'}[name] for name in names)} moment "
+            "is positive in the file, else -1."
         )
     if max(r2.values()) < _HOPELESS_R2:
         scores = ", ".join(f"{joint} R² {value:.2f}" for joint, value in r2.items())
         raise CalibrationError(
-            f"{study.where}: the muscles cannot explain these moments ({scores}). Check that the files are of the "
+            f"{study.where}: the muscles cannot explain these moments ({scores}). Check that the files "
+            "are of the "
             "same leg and trial and share a clock, and that each channel is over the muscle that it names."
         )
 
@@ -116,7 +123,8 @@ def doubts(
     usable_s = sum(trial.clean.sum() * trial.step_s for trial in trials)
     if usable_s < _ENOUGH_S:
         found.append(
-            f"Only {usable_s:.1f} s of data were fitted. The fit shows that the model can follow them, not that it "
+            f"Only {usable_s:.1f} s of data were fitted. The fit shows that the model can follow them, not "
+            "that it "
             "predicts others; most parameters are left to their priors. Ten strides or more are far better."
         )
     if not fit.converged:
@@ -125,22 +133,27 @@ def doubts(
         )
     if subject.emg.silent_muscles:
         found.append(
-            f"The EMG of {', '.join(subject.emg.silent_muscles)} was silent, so those muscles count as unmeasured."
+            f"The EMG of {', '.join(subject.emg.silent_muscles)} was silent, so those muscles count as "
+            "unmeasured."
         )
     for joint in record.joints:
         crossing = [name for name, path in subject.geometry.paths.items() if joint in path.coordinates]
         if blind := [name for name in crossing if not subject.drives[name].weights]:
             found.append(
-                f"At the {joint}, no electrode is on {', '.join(blind)} or on a synergist. They are fitted mixes of other "
-                "muscles' EMG, which holds only for tasks like the calibrated ones; their forces are not measurements."
+                f"At the {joint}, no electrode is on {', '.join(blind)} or on a synergist. They are fitted "
+                "mixes of other "
+                "muscles' EMG, which holds only for tasks like the calibrated ones; their forces are not "
+                "measurements."
             )
         if record.fit_r2[joint] < _POOR_R2:
             found.append(
-                f"The {joint} fits poorly (R² {record.fit_r2[joint]:.2f}). Do not rely on its moments or muscle forces."
+                f"The {joint} fits poorly (R² {record.fit_r2[joint]:.2f}). Do not rely on its moments or "
+                "muscle forces."
             )
         elif from_emg[joint] < 0.15 * record.fit_r2[joint]:
             found.append(
-                f"The {joint} fit owes almost nothing to the EMG: it rests on the angles. Check the electrodes and that "
+                f"The {joint} fit owes almost nothing to the EMG: it rests on the angles. Check the "
+                "electrodes and that "
                 "the files share a clock, and do not drive a device from it."
             )
         held_out = record.cross_validation.r2 if record.cross_validation else {}
@@ -149,6 +162,7 @@ def doubts(
             and held_out[CALIBRATED][joint] < held_out[REGRESSION][joint] - 0.02
         ):
             found.append(
-                f"On held-out data, a linear regression predicts the {joint} better than the muscle model does."
+                f"On held-out data, a linear regression predicts the {joint} better than the muscle "
+                "model does."
             )
     return found

@@ -32,14 +32,17 @@ class Folds:
 def make_folds(
     layout: Layout, targets: Sequence[Target], trials: Sequence[Trial], where: str
 ) -> Folds | None:
-    """Folds are runs of neighbouring strides, so that drift is not leaked. None where there is too little data."""
+    """Folds are runs of neighbouring strides, so that drift is not leaked. None where there is too little
+    data.
+    """
     wanted, most = layout.settings.cross_validation, layout.settings.folds
     if wanted == "none":
         return None
     if wanted == "trial":
         if len(targets) < 2 or len({frozenset(target.moments_nm) for target in targets}) > 1:
             raise InputError(
-                f'{where}: cross_validation = "trial" needs two or more calibration trials with the same moments. Use "stride".'
+                f'{where}: cross_validation = "trial" needs two or more calibration trials with the same '
+                'moments. Use "stride".'
             )
         return Folds("trial", [[np.full(len(t.samples), t is out) for t in targets] for out in targets])
     blocks = [np.unique(target.blocks) for target in targets]

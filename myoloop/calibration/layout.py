@@ -80,7 +80,9 @@ class Values:
 
 
 class Layout:
-    """`emg` is (channels, samples), of all the trials. `joints` are those with moments; other muscles stay as they are."""
+    """`emg` is (channels, samples), of all the trials. `joints` are those with moments; other muscles stay as
+    they are.
+    """
 
     def __init__(
         self,
@@ -135,7 +137,8 @@ class Layout:
         self.high = np.array([min(slot.to_x(slot.bounds[1]) for slot in group) for group in self.members])
         for group in (self.members[k] for k in np.flatnonzero(self.low >= self.high)):
             raise InputError(
-                f"{where}: the muscles that share {group[0].parameter} have no value within all their bounds. Widen them."
+                f"{where}: the muscles that share {group[0].parameter} have no value within all their "
+                "bounds. Widen them."
             )
         own, common = (
             np.array([getattr(group[0], sd) / group[0].unit for group in self.members])
@@ -179,7 +182,7 @@ class Layout:
     def subject_at(self, x: Array) -> Subject:
         values, old = self.values(x), self.subject
         muscles = tuple(
-            replace(muscle, **{name: float(record[name]) for name in LANES})
+            replace(muscle, **dict(zip(LANES, record[list(LANES)].tolist(), strict=True)))
             for muscle, record in zip(old.muscles, values.muscles, strict=True)
         )
         drives = {}
@@ -248,7 +251,8 @@ def _apply(rule: ParameterRule, slots: Sequence[Slot], subject: Subject, where: 
     if rule.of and rule.name in JOINT_PARAMETERS:
         if unknown := set(rule.of) - {slot.owner for slot in chosen}:
             raise InputError(
-                f"{where}: {rule.name} belongs to a calibrated joint, and {min(unknown)!r} is none. Correct `of`."
+                f"{where}: {rule.name} belongs to a calibrated joint, and {min(unknown)!r} is none. "
+                "Correct `of`."
             )
         chosen = [slot for slot in chosen if slot.owner in rule.of]
     elif rule.of:

@@ -39,7 +39,7 @@ def minimise(problem: Problem, start: Array | None = None, tolerance: float = TO
                 layout.high - point.x,
             )
             trial = problem.evaluate(np.clip(point.x + move, layout.low, layout.high))
-            gained, promised = point.cost - trial.cost, -move @ (gradient + hessian @ move / 2)
+            gained, promised = point.cost - trial.cost, float(-move @ (gradient + hessian @ move / 2))
             if gained > 0:
                 break
             if damping > 1e6:

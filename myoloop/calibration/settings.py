@@ -59,14 +59,14 @@ class CalibrationSettings(Part):
     fibre_range: tuple[PositiveFloat, PositiveFloat] = (0.45, 1.4)
     #: Passive force over maximum force, above which the fit is penalised.
     passive_limit: PositiveFloat = 0.2
-    starts: int = Field(3, ge=1, le=100)
-    seed: int = Field(0, ge=0)
+    starts: int = Field(default=3, ge=1, le=100)
+    seed: int = Field(default=0, ge=0)
     #: Intervals, verdicts and prediction bands.
     uncertainty: bool = True
     #: Refits to resampled strides, for the intervals.
-    resamples: int = Field(16, ge=2, le=1000)
+    resamples: int = Field(default=16, ge=2, le=1000)
     cross_validation: Literal["auto", "stride", "trial", "none"] = "auto"
-    folds: int = Field(4, ge=2, le=50)
+    folds: int = Field(default=4, ge=2, le=50)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -1,6 +1,7 @@
 """Static optimisation: share the measured moments among the muscles with the least squared activation."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,13 @@ _INSTANT_S = 1e-6
 
 
 def static_optimisation(subject: Subject, trial: Trial) -> Prediction:
-    """Uses no EMG. As in OpenSim's tool, tendons are rigid and activation is instant; the result is *tracking*.
+    """Uses no EMG. As in OpenSim's tool, tendons are rigid and activation is instant; the result is
+    *tracking*.
 
     Force-length, force-velocity and passive forces count. It cannot see co-contraction.
     """
     joints = tracked_joints(subject, trial)
-    instant = {
+    instant: dict[str, Any] = {
         "delay_s": 0.0,
         "activation_s": _INSTANT_S,
         "deactivation_s": _INSTANT_S,
@@ -35,7 +37,7 @@ def static_optimisation(subject: Subject, trial: Trial) -> Prediction:
         update={
             "muscles": tuple(
                 replace(muscle, activation_form="first-order", **instant) for muscle in subject.muscles
-            ),  # type: ignore[arg-type]
+            ),
             "tendon": "rigid",
             "channels": {},
             "drives": dict.fromkeys(subject.muscle_names, Drive(source="none", weights={})),
@@ -66,7 +68,8 @@ def static_optimisation(subject: Subject, trial: Trial) -> Prediction:
     notes = [
         Note(
             "info",
-            "Static optimisation: the measured moments were used and no EMG, so the fit is tracking, not prediction.",
+            "Static optimisation: the measured moments were used and no EMG, so the fit is tracking, not "
+            "prediction.",
         )
     ]
     for joint in joints:
@@ -84,7 +87,8 @@ def static_optimisation(subject: Subject, trial: Trial) -> Prediction:
 def least_activation(capacity_nm: Array, wanted_nm: Array) -> Array:
     """Minimise sum(a²) + sum((shortfall / reserve)²) with a in 0 to 1, at every sample at once.
 
-    `capacity_nm` is (joints, muscles, samples). Newton's method runs on the dual, which has one unknown a joint.
+    `capacity_nm` is (joints, muscles, samples). Newton's method runs on the dual, which has one unknown a
+    joint.
     """
     capacity, wanted = capacity_nm.transpose(2, 0, 1), wanted_nm.T
 

@@ -40,7 +40,7 @@ def spread_at(problem: Problem, point: Point, refits: Sequence[Array]) -> Spread
     scatter *= (1 + (_REACH**2 + 1) / (4 * len(refits))) ** 2
     widen = np.sqrt(np.maximum(scatter / np.diag(local), 1.0))
     return Spread(
-        np.linalg.inv(problem.belief(point)[1]),
+        np.linalg.inv(problem.belief(point)[1]).astype(float),
         local * np.outer(widen, widen),
         np.mean(refits, axis=0) - point.x,
     )

@@ -71,7 +71,7 @@ class PathError(Part):
 class Geometry(Part):
     source: str
     #: Of the .osim file, where every path came from one.
-    model_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
+    model_sha256: str | None = Field(default=None, pattern="^[0-9a-f]{64}$")
     #: Where the paths hold. The knee and the ankle come first.
     ranges_rad: dict[str, tuple[float, float]]
     #: The angle that stands in for a coordinate that was not recorded.

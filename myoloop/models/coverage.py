@@ -11,7 +11,8 @@ from myoloop.muscle_models.curves import Array
 from myoloop.muscle_models.response import backward_rate
 from myoloop.recordings.trial import Note, Trial
 
-#: A signal is out of range when this share of its samples lies beyond the calibrated range by `_MARGIN` of it.
+#: A signal is out of range when this share of its samples lies beyond the calibrated range by `_MARGIN` of
+#: it.
 _SHARE, _MARGIN = 0.02, 0.2
 #: Ranges narrower than these are widened to them, so that a quiet channel's noise raises no alarm.
 _LEAST_SPAN = {"emg": 0.05, "length_m": 0.005, "speed_m_s": 0.05}
@@ -45,7 +46,8 @@ def range_notes(subject: Subject, trial: Trial, inputs: Inputs) -> list[Note]:
         notes.append(
             Note(
                 "warning",
-                f"{1 - trial.valid.mean():.1%} of the samples lie in gaps; results there rest on filled-in data.",
+                f"{1 - trial.valid.mean():.1%} of the samples lie in gaps; results there rest on "
+                "filled-in data.",
             )
         )
     if subject.calibration is None:
@@ -72,8 +74,10 @@ def range_notes(subject: Subject, trial: Trial, inputs: Inputs) -> list[Note]:
         notes.append(
             Note(
                 "warning",
-                f"Outside the range that calibration saw: {'; '.join(beyond)}. These moments are extrapolated and "
-                "may be far off: a model calibrated on walking alone fails on running. Add a trial like this one "
+                f"Outside the range that calibration saw: {'; '.join(beyond)}. These moments are "
+                "extrapolated and "
+                "may be far off: a model calibrated on walking alone fails on running. Add a trial like "
+                "this one "
                 "to the calibration.",
             )
         )
@@ -85,7 +89,10 @@ def _pose_notes(subject: Subject, trial: Trial) -> list[Note]:
     for name, (low, high) in subject.geometry.ranges_rad.items():
         if name not in trial.angles_rad:
             if any(name in path.coordinates for path in subject.geometry.paths.values()):
-                held = f"No {name} angle was recorded; muscle paths take it as {np.degrees(subject.geometry.rest_rad[name]):.0f}°."
+                held = (
+                    f"No {name} angle was recorded; muscle paths take it as "
+                    f"{np.degrees(subject.geometry.rest_rad[name]):.0f}°."
+                )
                 notes.append(Note("warning" if name in ("hip_flexion", "knee", "ankle") else "info", held))
             continue
         angles = trial.angles_rad[name]
@@ -94,8 +101,10 @@ def _pose_notes(subject: Subject, trial: Trial) -> list[Note]:
             notes.append(
                 Note(
                     "warning" if beyond_deg.max() > _NEAR_EDGE_DEG else "info",
-                    f"The {name} angle leaves the fitted range of the muscle paths ({np.degrees(low):.0f}° to "
-                    f"{np.degrees(high):.0f}°) by up to {beyond_deg.max():.1f}°, {np.mean(beyond_deg > 0):.1%} of the time. "
+                    f"The {name} angle leaves the fitted range of the muscle paths "
+                    f"({np.degrees(low):.0f}° to "
+                    f"{np.degrees(high):.0f}°) by up to {beyond_deg.max():.1f}°, "
+                    f"{np.mean(beyond_deg > 0):.1%} of the time. "
                     "Moment arms keep their edge values there.",
                 )
             )

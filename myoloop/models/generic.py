@@ -116,7 +116,8 @@ def shared_channels(
         if odd := set(channels.values()) ^ set(usable[0].values()):
             raise InputError(
                 f"{study.where}: only one of trials {trials[0].name!r} and {trial.name!r} has EMG of "
-                f"{' and '.join(min(odd))}. Name its channel in both under [channels], or leave it out with []."
+                f"{' and '.join(min(odd))}. Name its channel in both under [channels], or leave it out "
+                "with []."
             )
     return usable[0]
 
@@ -150,7 +151,8 @@ def assemble(
     for name, error in geometry.errors.items():
         if error.arm_conflict and geometry.model_sha256:
             notes.append(
-                f"OpenSim's moment arm for {name} differs from the slope of its own length, by {error.arm_conflict}. "
+                f"OpenSim's moment arm for {name} differs from the slope of its own length, by "
+                f"{error.arm_conflict}. "
                 "The slope is used, since only it conserves energy."
             )
         if error.jump:

@@ -52,7 +52,8 @@ def trial_inputs(
     """`every` keeps one sample in so many, averaging the envelopes around each."""
     if missing := [joint for joint in subject.joints if joint not in trial.angles_rad]:
         raise InputError(
-            f"trial {trial.name!r} has no {missing[0]} angle, which the subject needs. Add it to the angles file."
+            f"trial {trial.name!r} has no {missing[0]} angle, which the subject needs. Add it to the "
+            "angles file."
         )
     emg = np.concatenate([trial.emg_lead, trial.emg])[:, channel_order(subject, trial)].T
     lead, skipped = divmod(len(trial.emg_lead), every)

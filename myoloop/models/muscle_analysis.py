@@ -37,8 +37,10 @@ def _columns(series: TimeSeries, path: Path, trial: Trial, muscles: Sequence[str
     """The muscles that the file has, on the trial's time base."""
     if series.time_s[0] > trial.time_s[0] + 0.02 or series.time_s[-1] < trial.time_s[-1] - 0.02:
         raise InputError(
-            f"{path}: it covers {series.time_s[0]:g} to {series.time_s[-1]:g} s, but trial {trial.name!r} runs from "
-            f"{trial.time_s[0]:g} to {trial.time_s[-1]:g} s. Run the analysis over the whole trial, or set window_s."
+            f"{path}: it covers {series.time_s[0]:g} to {series.time_s[-1]:g} s, but trial {trial.name!r} "
+            "runs from "
+            f"{trial.time_s[0]:g} to {trial.time_s[-1]:g} s. Run the analysis over the whole trial, or set "
+            "window_s."
         )
     found = {}
     for muscle in muscles:
@@ -58,7 +60,9 @@ def _columns(series: TimeSeries, path: Path, trial: Trial, muscles: Sequence[str
 def with_analysis_paths(
     anatomy: Anatomy, study: Study, files: Sequence[AnalysisFiles], trials: Sequence[Trial]
 ) -> Anatomy:
-    """Keep the muscles that the files have. `anatomy` says which coordinates each spans, and gives its parameters."""
+    """Keep the muscles that the files have. `anatomy` says which coordinates each spans, and gives its
+    parameters.
+    """
     where, by_name = f"{study.where}, [[muscles.analysis]]", {trial.name: trial for trial in trials}
     used, measured = [], defaultdict(list)
     for entry in files:
@@ -73,10 +77,10 @@ def with_analysis_paths(
             if name and kind in ("length", *trial.angles_rad):
                 sign = 1.0 if kind == "length" else trial.columns[kind].angle_sign
                 path = _locate(study, name)
-                for muscle, values in _columns(
+                for column, values in _columns(
                     read_sto(path), path, trial, list(anatomy.geometry.paths)
                 ).items():
-                    measured[muscle, kind].append(sign * values)
+                    measured[column, kind].append(sign * values)
     whole = {key: np.concatenate(parts) for key, parts in measured.items() if len(parts) == len(used)}
 
     recorded = [
@@ -114,7 +118,8 @@ def with_analysis_paths(
         if errors[muscle.name].length_rms_m > _WORST_RMS_M:
             raise InputError(
                 f"{where}: the length and moment arms of {muscle.name} do not follow the trial's angles "
-                f"({1e3 * errors[muscle.name].length_rms_m:.1f} mm RMS). Give the files made from these angles."
+                f"({1e3 * errors[muscle.name].length_rms_m:.1f} mm RMS). Give the files made from "
+                "these angles."
             )
         # The parameters belong to the other path; keep the fibre at the same place on its curve.
         ratio = float(length_m.mean() / _lengths_m(generic, anatomy.geometry, angles).mean())
@@ -127,7 +132,8 @@ def with_analysis_paths(
         )
     if not muscles:
         raise InputError(
-            f"{where}: no column names a knee or ankle muscle of the {study.subject.side} leg. Check the files."
+            f"{where}: no column names a knee or ankle muscle of the {study.subject.side} leg. Check "
+            "the files."
         )
     dropped = tuple(name for name in anatomy.geometry.paths if name not in paths)
     geometry = geometry.model_copy(update={"paths": paths, "errors": errors})

@@ -36,8 +36,8 @@ class MuscleSettings(Part):
     activation: Literal["first-order", "second-order"] = "first-order"
     #: None keeps the model's own.
     curves: Literal["millard2012", "degroote2016", "thelen2003"] | None = None
-    damping: float | None = Field(None, ge=0, le=10)
-    optimal_length_shift: float = Field(0.0, ge=0, le=1)
+    damping: float | None = Field(default=None, ge=0, le=10)
+    optimal_length_shift: float = Field(default=0.0, ge=0, le=1)
     unmeasured: Literal["synergists", "synergies", "omit"] = "synergies"
     #: Muscles to model beside the usual twelve and the measured ones.
     include: tuple[str, ...] = ()

@@ -90,7 +90,8 @@ class MomentEstimator:
             fits = False
         if not fits:
             raise InputError(
-                f"step needs an envelope for each of {self.channels} and an angle for each of {self.coordinates}"
+                f"step needs an envelope for each of {self.channels} and an angle for each of "
+                f"{self.coordinates}"
             )
         status, knee_nm, ankle_nm = self._estimate(*self._arguments)
         if status == _NOT_FINITE:

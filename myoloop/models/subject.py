@@ -44,7 +44,7 @@ class Subject(Part):
     mass_kg: PositiveFloat
     height_m: PositiveFloat | None = None
     #: The joints whose moments this subject predicts.
-    joints: tuple[Literal["knee", "ankle"], ...]
+    joints: tuple[str, ...]
     tendon: Literal["elastic", "rigid"] = "elastic"
     muscles: tuple[Muscle, ...]
     passive: dict[str, PassiveJoint] = {}
@@ -72,13 +72,16 @@ class Subject(Part):
         for name, drive in self.drives.items():
             if unknown := set(drive.weights) - set(self.channels):
                 raise ValueError(f"{name} is driven by {sorted(unknown)}, which is not among the channels")
-        if unknown := set(self.passive) - set(JOINTS):
-            raise ValueError(f"passive names {sorted(unknown)}; the joints are {JOINTS}")
+        if unknown := {*self.joints, *self.passive} - set(JOINTS):
+            raise ValueError(f"{sorted(unknown)} is no joint; the joints are {JOINTS}")
         return self
 
     def __repr__(self) -> str:
         state = "calibrated" if self.calibration else "not calibrated here"
-        return f"<Subject {self.name!r}: {self.side} leg, {len(self.muscles)} muscles, {self.tendon} tendons, {state}>"
+        return (
+            f"<Subject {self.name!r}: {self.side} leg, {len(self.muscles)} muscles, {self.tendon} tendons, "
+            f"{state}>"
+        )
 
     __str__ = __repr__
 

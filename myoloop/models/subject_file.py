@@ -51,7 +51,8 @@ def load_subject(path: str | Path, study: Study | None = None) -> Subject:
         raise InputError(f"{path}: not a subject file. {remedy}")
     if data.get("version") != VERSION:
         raise InputError(
-            f"{path}: subject format version {data.get('version')!r}, but this myoloop reads version {VERSION}. "
+            f"{path}: subject format version {data.get('version')!r}, but this myoloop reads version "
+            f"{VERSION}. "
             "Upgrade myoloop."
         )
     return validate(Subject, data, str(path))

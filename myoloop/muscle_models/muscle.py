@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from myoloop.errors import InputError
 from myoloop.muscle_models.curves import Array, Curves, tabulate
 
 Records = NDArray[np.void]
-Record = Any  # one element of `Records`; Numba reads its fields as attributes
+Record: TypeAlias = Any  # one element of `Records`; Numba reads its fields as attributes
 ActivationForm = Literal["first-order", "second-order", "opensim"]
 
 #: Without some damping, a silent fibre on a slack tendon has no one equilibrium.

@@ -7,7 +7,7 @@ formula is written once. LLVM maps the vectors to whatever the processor has. Th
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -15,8 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 4
-#: A float or a vector of them, and a bool or a vector of them.
-Real = Mask = Any
+#: A float or a vector of them.
+Real: TypeAlias = Any
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 _DOUBLES = ir.VectorType(_DOUBLE, WIDTH)

@@ -113,7 +113,9 @@ def forces_picture(prediction: Prediction, measured: Collection[str]) -> Picture
         drawn.supylabel("tendon force (N)", fontsize=9)
         return picture(
             drawn,
-            f"Muscle forces in {trial.name}{', mean ± SD over its clean strides' * bool(strides)}. Moments fix only their sum: "
+            f"Muscle forces in {trial.name}{', mean ± SD over its clean strides' * bool(strides)}. Moments "
+            "fix only their sum: "
             "how it is shared between muscles rests on the EMG and the priors. "
-            "Grey muscles have no electrode. They take up what the others leave unexplained, so do not quote their forces.",
+            "Grey muscles have no electrode. They take up what the others leave unexplained, so do not "
+            "quote their forces.",
         )

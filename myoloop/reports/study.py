@@ -26,11 +26,13 @@ def study_page(subject: Subject, scored: Sequence[Scored], closed_loop: Sequence
     height = f", {subject.height_m:g} m" if subject.height_m else ""
     families = ", ".join(dict.fromkeys(muscle.curves.family for muscle in subject.muscles))
     about = (
-        f"{subject.mass_kg:g} kg{height}, {subject.side} leg. {len(subject.muscles)} muscles with {subject.tendon} tendons and "
+        f"{subject.mass_kg:g} kg{height}, {subject.side} leg. {len(subject.muscles)} muscles with "
+        f"{subject.tendon} tendons and "
         f"{families} curves; paths: {subject.geometry.source}."
     )
     key = (
-        "R² and RMSE are over every recorded sample, bad steps included, against the low-passed inverse-dynamics moment. "
+        "R² and RMSE are over every recorded sample, bad steps included, against the low-passed "
+        "inverse-dynamics moment. "
         "The regression is on the lagged envelopes of the same calibration data."
     )
     summary = [Text(about), *tables.score_tables(scored), Text(key), *_texts(notes, "warning")]
@@ -94,7 +96,8 @@ def _parameter_blocks(subject: Subject) -> list[Block]:
         tables.fit_table(record),
         Text(tables.verdict_summary(record)),
         Text(
-            "Many sets of parameters give the same moments. Quote one only if it is determined, which means that the data at "
+            "Many sets of parameters give the same moments. Quote one only if it is determined, which "
+            "means that the data at "
             "least halved its prior's spread; and even then it absorbs whatever the model lacks."
         ),
         parameters_picture(record, subject.muscle_names),

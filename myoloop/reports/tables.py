@@ -132,13 +132,19 @@ def verdict_summary(record: CalibrationRecord) -> str:
     counts = Counter(estimate.verdict for estimate in record.estimates if estimate.verdict)
     text = f"{len(record.estimates)} parameters were fitted"
     if counts:
-        text += f": {counts['determined']} are determined by the data, {counts['left to its prior']} are left to their priors, and {counts['at a bound']} are at a bound"
+        text += (
+            f": {counts['determined']} are determined by the data, {counts['left to its prior']} are left "
+            f"to their priors, and {counts['at a bound']} are at a bound"
+        )
     starts = record.starts
     if starts and len(starts.costs) > 1:
         spread = ", ".join(
             f"{spread_nm:.1f} N m at the {joint}" for joint, spread_nm in starts.spread_nm.items()
         )
-        text += f". {starts.agreeing} of {len(starts.costs)} starts reached the best fit; their moments differ by at most {spread}, RMS"
+        text += (
+            f". {starts.agreeing} of {len(starts.costs)} starts reached the best fit; their moments differ "
+            f"by at most {spread}, RMS"
+        )
     return text + "."
 
 

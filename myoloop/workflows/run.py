@@ -33,7 +33,8 @@ def run_study(
 ) -> Results:
     """Write `subject.json`, each trial's predictions and simulations, `metrics.json` and `report.html`.
 
-    `controllers` and `weakness` replace the study's. Without PyBullet, the report says that nothing was simulated.
+    `controllers` and `weakness` replace the study's. Without PyBullet, the report says that nothing was
+    simulated.
     """
     study, out = as_study(study), Path(out_dir)
     outputs = [out / "subject.json", out / "metrics.json", out / "report.html"]

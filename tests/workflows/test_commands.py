@@ -137,7 +137,10 @@ def python(code, *arguments, **environment):
 
 
 def test_the_built_in_leg_needs_neither_opensim_nor_pybullet(study, tmp_path):
-    code = "import sys; sys.modules['pybullet'] = sys.modules['opensim'] = None; from myoloop.cli.app import main; main()"
+    code = (
+        "import sys; sys.modules['pybullet'] = sys.modules['opensim'] = None; from myoloop.cli.app import "
+        "main; main()"
+    )
     done = python(code, "run", study, "-o", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     assert "No controller was tried" in (tmp_path / "out/report.html").read_text()
@@ -151,7 +154,10 @@ def test_the_built_in_leg_needs_neither_opensim_nor_pybullet(study, tmp_path):
 
 def test_muscles_run_with_nowhere_to_cache(tmp_path):
     (tmp_path / "file").touch()
-    code = "from myoloop.muscle_models import *; print(simulate_muscles([Muscle('m', 900, .1, .2)], [[1]], [[.3]], .01, elastic=False).tendon_force_n[0, 0])"
+    code = (
+        "from myoloop.muscle_models import *; print(simulate_muscles([Muscle('m', 900, .1, .2)], [[1]], "
+        "[[.3]], .01, elastic=False).tendon_force_n[0, 0])"
+    )
     done = python(code, MYOLOOP_CACHE_DIR=str(tmp_path / "file" / "cache"))
     assert float(done.stdout) == pytest.approx(900, abs=0.01), done.stderr
 

@@ -13,5 +13,6 @@ def command(output: OutputDir = Path("myoloop-demo")) -> None:
         results = run_demo(output, progress=progress)
     show_results(results, calibrated=True)
     say(
-        f"Open {output / 'report.html'} in a browser. {output / 'study.toml'} is a template for your own study."
+        f"Open {output / 'report.html'} in a browser. {output / 'study.toml'} is a template for your "
+        "own study."
     )

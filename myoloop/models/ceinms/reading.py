@@ -50,7 +50,8 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
     defaults = root.find("mtudefault")
     if root.tag != "subject" or defaults is None or root.find("mtuset/mtu") is None:
         raise InputError(
-            f"{path}: not a CEINMS subject, which has <subject> with default curves and muscles. Give subjectCalibrated.xml."
+            f"{path}: not a CEINMS subject, which has <subject> with default curves and muscles. Give "
+            "subjectCalibrated.xml."
         )
 
     if "remove_resting_level" not in study.emg.model_fields_set:
@@ -61,7 +62,8 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
     anatomy, notes = study_anatomy(study, trials)
     if study.subject.model is None and not settings.analysis:
         raise InputError(
-            f"{study.where}: the lengths in {path.name} belong to the model that CEINMS calibrated, not to the "
+            f"{study.where}: the lengths in {path.name} belong to the model that CEINMS calibrated, "
+            "not to the "
             "built-in leg. Name that model in `subject.model`."
         )
     listed = _joint_muscles(root, trials[0], path)
@@ -77,7 +79,8 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
                 else f"the knee and ankle of {anatomy.geometry.source}"
             )
             raise InputError(
-                f"{path}: {name} acts on a joint, but is missing from {lacking}. Use the files that belong together."
+                f"{path}: {name} acts on a joint, but is missing from {lacking}. Use the files that belong "
+                "together."
             )
         try:
             muscles.append(_muscle(elements[name], defaults, rate_hz, real_time, tendon == "elastic"))
@@ -86,15 +89,18 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
         for joint in set(listed) & set(anatomy.geometry.paths[name].coordinates):
             if name not in listed[joint]:
                 notes.append(
-                    f"{name} crosses the {joint} and acts on it here, though {path.name} does not list it there."
+                    f"{name} crosses the {joint} and acts on it here, though {path.name} does not list "
+                    "it there."
                 )
 
     drives, origin = _drives(root, path, names, trials[0])
     if idle := [name for name in names if not drives[name].weights]:
         notes.append(f"No EMG drives {', '.join(idle)}; they give passive force only.")
     notes.append(
-        f"{path.name} runs with {tendon} tendons (`muscles.tendon`), its filter constants taken at {rate_hz:g} Hz, the EMG's "
-        f"resting level {'removed' if study.emg.remove_resting_level else 'left in'} (`emg.remove_resting_level`), and "
+        f"{path.name} runs with {tendon} tendons (`muscles.tendon`), its filter constants taken at "
+        f"{rate_hz:g} Hz, the EMG's "
+        f"resting level {'removed' if study.emg.remove_resting_level else 'left in'} "
+        "(`emg.remove_resting_level`), and "
         f"electrodes mapped by {origin}."
     )
     if defaults.find("emdelay") is None:
@@ -237,7 +243,8 @@ def _drive(muscle: str, weights: Mapping[str, float], trial: Trial, source: Path
         ]
         if name not in trial.channels and len(alike) != 1:
             raise InputError(
-                f"{source}: {muscle} is driven by EMG {name!r}, which trial {trial.name!r} lacks. Name it under [channels]."
+                f"{source}: {muscle} is driven by EMG {name!r}, which trial {trial.name!r} lacks. Name it "
+                "under [channels]."
             )
         channel = name if name in trial.channels else alike[0]
         ours[channel] = ours.get(channel, 0.0) + weight

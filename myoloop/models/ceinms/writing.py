@@ -56,9 +56,8 @@ def write_ceinms(subject: Subject, path: Path, rate_hz: float) -> list[str]:
         *losses(
             subject,
             {
-                "separate activation and deactivation times (two poles with their mean delay stand in)": lambda m: (
-                    m.activation_form != "second-order"
-                ),
+                "separate activation and deactivation times (two poles with their mean delay "
+                "stand in)": lambda m: m.activation_form != "second-order",
                 "Thelen's slower shortening at low activation": lambda m: m.curves.family == "thelen2003",
                 "a shift of optimal length that differs between muscles": lambda m: (
                     m.optimal_length_shift != first.optimal_length_shift

@@ -108,7 +108,9 @@ def _millard_settings(muscle: Any) -> dict[str, float]:
 
 
 def make_muscle(ours: Muscle, elastic: bool) -> Any:
-    """An OpenSim muscle of the same family and values, still without a path. Point tables become Millard's curves."""
+    """An OpenSim muscle of the same family and values, still without a path. Point tables become Millard's
+    curves.
+    """
     curves = Curves() if ours.curves.family == "table" else ours.curves
     muscle = getattr(opensim(), next(kind for kind, family in CLASSES.items() if family == curves.family))()
     muscle.setName(ours.name)

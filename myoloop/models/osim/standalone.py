@@ -13,7 +13,8 @@ from myoloop.models.subject import Subject
 from myoloop.muscle_models import MusclePath
 from myoloop.recordings.coordinates import COORDINATES
 
-#: Each coordinate in order down the leg, and the XYZ rotation that lays a pin's z axis along it on a right leg.
+#: Each coordinate in order down the leg, and the XYZ rotation that lays a pin's z axis along it on a right
+#: leg.
 _PINS = {
     "hip_flexion": (0.0, 0.0, 0.0),
     "hip_adduction": (0.0, np.pi / 2, 0.0),

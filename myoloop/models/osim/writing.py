@@ -22,7 +22,8 @@ def write_osim(subject: Subject, path: Path, model_path: Path | None) -> list[st
     digest = subject.geometry.model_sha256
     if model_path and file_digest(model_path) != digest:
         raise InputError(
-            f"{model_path}: this is not the model that the subject's paths came from ({subject.geometry.source}), and "
+            f"{model_path}: this is not the model that the subject's paths came from "
+            f"({subject.geometry.source}), and "
             "calibrated lengths hold only for those paths. Give that file, or leave --model out."
         )
     lost = losses(
@@ -30,9 +31,8 @@ def write_osim(subject: Subject, path: Path, model_path: Path | None) -> list[st
         {
             "the electromechanical delay": lambda m: m.delay_s,
             "the activation nonlinearity": lambda m: m.nonlinearity,
-            "our activation dynamics (the time constants are written, but OpenSim's vary with activation)": lambda m: (
-                m.activation_form != "opensim"
-            ),
+            "our activation dynamics (the time constants are written, but OpenSim's vary with "
+            "activation)": lambda m: m.activation_form != "opensim",
             "the scale of the passive curve": lambda m: m.passive_scale != 1,
             "the shift of optimal length with activation": lambda m: m.optimal_length_shift,
             "point-table curves (Millard's stand in)": lambda m: m.curves.family == "table",
