@@ -1,4 +1,4 @@
-"""OpenSim's own simulation of muscles whose length and excitation are prescribed. The benchmarks use it too."""
+"""OpenSim's simulation of muscles with prescribed length and excitation. The benchmarks use it too."""
 
 import time
 

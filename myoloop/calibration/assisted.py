@@ -123,7 +123,8 @@ class _Tracker:
         rows, lanes = np.nonzero(columns >= 0)
         for m in range(len(self.muscles)):
             slopes = force_sensitivities(
-                self.muscles, m, self.tables, excitation[m], self.combs, activation[m], inputs.length_m[m], reach_m[m], inputs.step_s
+                self.muscles, m, self.tables, excitation[m], self.combs, activation[m],
+                inputs.length_m[m], reach_m[m], inputs.step_s
             )[self.samples[rows], len(LANES) + lanes]  # fmt: skip
             places, shape = (rows, columns[rows, lanes]), (len(self.samples), len(self.knots))
             blocks.append(

@@ -53,7 +53,7 @@ def minimise(problem: Problem, start: Array | None = None, tolerance: float = TO
 
 
 def bounded_step(hessian: Array, gradient: Array, low: Array, high: Array) -> Array:
-    """Minimise the quadratic within bounds, nearly: pin whatever crosses one, and solve again for the rest."""
+    """Minimise the quadratic within bounds, nearly: pin what crosses one, and solve again for the rest."""
     move = np.zeros(len(gradient))
     free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
     while free.any():

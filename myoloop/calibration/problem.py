@@ -148,7 +148,8 @@ class Problem:
             if self._mixed[m]:
                 directions = np.concatenate([directions, values.gains[m] * synergies])
             lanes = force_sensitivities(
-                values.muscles, m, self.layout.tables, response.excitation[m], directions, response.activation[m],
+                values.muscles, m, self.layout.tables, response.excitation[m], directions,
+                response.activation[m],
                 inputs.length_m[m], response.reach_m[m], inputs.step_s,
             )  # fmt: skip
             for j in (j for j in out if m in self._crossing[j]):

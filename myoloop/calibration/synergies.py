@@ -22,7 +22,7 @@ def find_synergies(emg: Array) -> Array:
 
 
 def _factorise(signals: Array) -> Array:
-    """Alternating least squares, a row at a time. scikit-learn's takes longer to import than we to calibrate."""
+    """Alternating least squares by rows. Importing scikit-learn's would take longer than calibrating."""
     # Start from the channels that are least like one another, so that no seed is needed.
     left, firsts = signals.copy(), []
     for _ in range(SYNERGIES):

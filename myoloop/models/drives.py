@@ -61,7 +61,7 @@ def _mean_of(channels: Mapping[str, Sequence[str]], wanted: Collection[str]) -> 
 def assign_drives(
     muscles: Sequence[str], channels: Mapping[str, Sequence[str]], unmeasured: str, include: Collection[str]
 ) -> dict[str, Drive]:
-    """A drive for each muscle that is modelled. A synergy mix starts from the synergists, if there are any."""
+    """A drive for each modelled muscle. A synergy mix starts from the synergists, if there are any."""
     drives = {}
     for muscle in muscles:
         names = aliases(muscle)

@@ -66,7 +66,8 @@ def generic_subject(
     ]
     return assemble(
         study, anatomy, muscles, drives, trials[0].channel_muscles,
-        joints=joints, tendon=settings.tendon, emg=emg, provenance=provenance([study.subject.model, *files], notes, study),
+        joints=joints, tendon=settings.tendon, emg=emg,
+        provenance=provenance([study.subject.model, *files], notes, study),
     )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ Verdict = Literal["determined", "left to its prior", "at a bound"]
 
 
 class MeanStride(Part):
-    """The mean of one calibration trial's clean strides, at evenly spaced phases, heel strike to heel strike."""
+    """A calibration trial's mean clean stride, at evenly spaced phases, heel strike to heel strike."""
 
     trial: str
     activity: str | None
@@ -66,7 +66,7 @@ class Starts(Part):
 
 
 class ErrorModel(Part):
-    """The 90% band's half-width from unexplained error: floor + slope * the summed size of the muscles' moments."""
+    """The 90% band's half-width: floor + slope * the summed size of the muscles' moments."""
 
     floor_nm: float
     slope: float

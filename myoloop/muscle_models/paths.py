@@ -20,7 +20,7 @@ _BLOCK = 8 * WIDTH
 
 @dataclass(frozen=True)
 class MusclePath:
-    """Length = sum of coefficient * product of x**power, each x being an angle mapped from its range to ±1."""
+    """Length = sum of coefficient * product of x**power; each x is an angle, its range mapped to ±1."""
 
     coordinates: tuple[str, ...]
     powers: tuple[tuple[int, ...], ...]

@@ -105,7 +105,7 @@ def _activation_lanes(p: Record, excitation: Array, directions: Array, step_s: f
 def _force_lanes(
     p: Record, tables: Array, activation: Array, length_m: Array, reach_m: Array, step_s: float, lanes: Array
 ) -> None:
-    """Turn the activation's derivatives in `lanes` into the force's. An empty `reach_m` means a rigid tendon."""
+    """Turn the activation's derivatives in `lanes` into the force's. A rigid tendon has no `reach_m`."""
     c, count, elastic = constants(p), lanes.shape[1], len(reach_m) > 0
     d_last, d_before = np.zeros(count), np.zeros(count)
     # What each lane does directly: to the fibre's pull along the tendon, to the tendon, to fibre length.
@@ -179,7 +179,7 @@ def force_sensitivities(
     reach_m: Array,
     step_s: float,
 ) -> Array:
-    """Muscle m's derivatives, (samples, lanes). The signals are its own rows; `directions` has a row a lane."""
+    """Muscle m's derivatives, (samples, lanes). Signals are its own rows; `directions` has one a lane."""
     lanes = np.empty((len(length_m), _NAMED + len(directions)))
     _activation_lanes(muscles[m], excitation, directions, step_s, lanes)
     _force_lanes(muscles[m], tables, activation, length_m, reach_m, step_s, lanes)

@@ -162,11 +162,13 @@ def transposed(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
         mixed = [
-            [_shuffle(builder, *pair, order) for pair in (rows[:2], rows[2:])]
+            [_shuffle(builder, pair[0], pair[1], order) for pair in (rows[:2], rows[2:])]
             for order in ([0, 4, 2, 6], [1, 5, 3, 7])
         ]
         columns = [
-            _shuffle(builder, *pair, order) for order in ([0, 1, 4, 5], [2, 3, 6, 7]) for pair in mixed
+            _shuffle(builder, pair[0], pair[1], order)
+            for order in ([0, 1, 4, 5], [2, 3, 6, 7])
+            for pair in mixed
         ]
         return context.make_tuple(builder, signature.return_type, columns)
 

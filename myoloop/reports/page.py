@@ -63,11 +63,12 @@ def figure(width_in: float = 10.0, height_in: float = 4.0) -> Iterator["Figure"]
     """Yield a figure in the report's style. Draw on it and call `picture` inside the block."""
     import matplotlib as mpl
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     with mpl.rc_context():
         mpl.rc("text", parse_math=False)  # a dollar in a name is a dollar
         mpl.rc("font", size=9)
-        mpl.rc("axes", prop_cycle=mpl.rcsetup.cycler(color=COLOURS), titlesize=10, grid=True, axisbelow=True)
+        mpl.rc("axes", prop_cycle=cycler(color=COLOURS), titlesize=10, grid=True, axisbelow=True)
         mpl.rc("axes.spines", top=False, right=False)
         mpl.rc("grid", color="#ececec")
         mpl.rc("lines", linewidth=1.2)

@@ -107,7 +107,8 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
         notes.append(f"{path.name} holds no electromechanical delay, so none is applied.")
     return assemble(
         study, anatomy, muscles, drives, trials[0].channel_muscles,
-        joints=tuple(listed), tendon=tendon, emg=emg, provenance=provenance([path.absolute(), study.subject.model], notes, study),
+        joints=tuple(listed), tendon=tendon, emg=emg,
+        provenance=provenance([path.absolute(), study.subject.model], notes, study),
     )  # fmt: skip
 
 
