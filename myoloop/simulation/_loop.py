@@ -31,6 +31,8 @@ JOINT = floats(
 LOG = floats("angle_rad muscle_nm device_nm support_nm load_nm stop_nm command_nm saturated slack")
 
 _STOP_DAMPING_S_RAD = 0.05
+#: How many times damping × step the inertia must be. At 1, stability ends.
+_IMPLICIT = 1.3
 _MAX_BEYOND_RAD, _MAX_SPEED_RAD_S = np.radians(45.0), 150.0
 
 
@@ -51,6 +53,7 @@ class World(NamedTuple):
     #: To and from PyBullet: three angles and three speeds; three moments.
     state: Array
     moments_nm: Array
+    last_speeds: Array
     #: To the controller.
     emg: Array
     angles_rad: Array
@@ -87,7 +90,17 @@ def _stop_nm(joint: Record, angle_rad: float, speed_rad_s: float, target_rad: fl
 def _move(w: World, n: int, step_s: float) -> None:
     """Set PyBullet's moments: the sum at each free joint, and at the others what keeps them on target."""
     state, knee, ankle = w.state, w.joints[0], w.joints[1]
-    k, a, h, bias = kernel_terms(w.body[0], (state[0], state[1], state[2]), (state[3], state[4], state[5]))
+    angles, before = (state[0], state[1], state[2]), w.last_speeds
+    k, a, h, theirs = kernel_terms(w.body[0], angles, (state[3], state[4], state[5]))
+    # PyBullet's speeds are half a step old, so its centrifugal terms would make energy drift by a percent
+    # in ten seconds. The moments make up the difference.
+    now = (
+        1.5 * state[3] - 0.5 * before[0],
+        1.5 * state[4] - 0.5 * before[1],
+        1.5 * state[5] - 0.5 * before[2],
+    )
+    bias = kernel_terms(w.body[0], angles, now)[3]
+    before[0], before[1], before[2] = state[3], state[4], state[5]
     on_knee = ((w.target_rad[n + 2, 0] - state[0]) / step_s - state[3]) / step_s
     on_ankle = ((w.target_rad[n + 2, 1] - state[1]) / step_s - state[4]) / step_s
     on_hip = ((w.target_rad[n + 2, 2] - state[2]) / step_s - state[5]) / step_s
@@ -95,8 +108,8 @@ def _move(w: World, n: int, step_s: float) -> None:
     # foot breaks. The part beyond that is taken at the step's end, which is the same as added inertia.
     knee_kg_m2 = k[0] - ankle.free * k[1] ** 2 / a[1]
     ankle_kg_m2 = a[1] - knee.free * k[1] ** 2 / k[0]
-    knee_kg_m2 = max(knee.rotor_kg_m2, 2.0 * step_s * knee.damping_nm_s_rad - knee_kg_m2)
-    ankle_kg_m2 = max(ankle.rotor_kg_m2, 2.0 * step_s * ankle.damping_nm_s_rad - ankle_kg_m2)
+    knee_kg_m2 = max(knee.rotor_kg_m2, _IMPLICIT * step_s * knee.damping_nm_s_rad - knee_kg_m2)
+    ankle_kg_m2 = max(ankle.rotor_kg_m2, _IMPLICIT * step_s * ankle.damping_nm_s_rad - ankle_kg_m2)
     kk, aa = k[0] + knee_kg_m2, a[1] + ankle_kg_m2
     knee_nm, ankle_nm = knee.moment_nm - bias[0] - k[2] * on_hip, ankle.moment_nm - bias[1] - a[2] * on_hip
     if knee.free and ankle.free:
@@ -106,7 +119,7 @@ def _move(w: World, n: int, step_s: float) -> None:
         on_knee = (knee_nm - k[1] * on_ankle) / kk
     elif ankle.free:
         on_ankle = (ankle_nm - k[1] * on_knee) / aa
-    w.moments_nm[2] = bias[2] + h[0] * on_knee + h[1] * on_ankle + h[2] * on_hip
+    w.moments_nm[2] = theirs[2] + h[0] * on_knee + h[1] * on_ankle + h[2] * on_hip
     for j in range(2):
         joint, log = w.joints[j], w.log[n, j]
         row, own, added_kg_m2 = (k, on_knee, knee_kg_m2) if j == 0 else (a, on_ankle, ankle_kg_m2)
@@ -116,6 +129,7 @@ def _move(w: World, n: int, step_s: float) -> None:
         else:
             w.moments_nm[j] = bias[j] + row[0] * on_knee + row[1] * on_ankle + row[2] * on_hip
             log.load_nm += w.moments_nm[j] - joint.moment_nm
+        w.moments_nm[j] += theirs[j] - bias[j]
 
 
 @part

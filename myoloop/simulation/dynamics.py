@@ -70,13 +70,12 @@ kernel_terms = part(terms)
 
 
 def inverse_dynamics(segments: Segments, angles_rad: Array, step_s: float) -> Array:
-    """The moments (samples - 2, 3) under which PyBullet's steps pass through `angles_rad`, (samples, 3).
-
-    Its integrator is semi-implicit Euler, so a speed is a backward difference.
-    """
+    """The moments, (samples - 2, 3), that take the leg through `angles_rad`, (samples, 3)."""
     speeds = np.diff(angles_rad.T) / step_s
     accelerations = np.diff(speeds) / step_s
-    *rows, bias = terms(lumped(segments).view(np.recarray)[0], angles_rad.T[:, 1:-1], speeds[:, :-1])
+    *rows, bias = terms(
+        lumped(segments).view(np.recarray)[0], angles_rad.T[:, 1:-1], (speeds[:, :-1] + speeds[:, 1:]) / 2
+    )
     return np.column_stack(
         [own + sum(map(np.multiply, row, accelerations)) for row, own in zip(rows, bias, strict=True)]
     )

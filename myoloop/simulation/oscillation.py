@@ -55,17 +55,23 @@ def _stretches(turns: list[int], cycles: list[bool]) -> Iterator[list[int]]:
             yield from (turns[a : b + 1] for a, b in zip(edges, edges[1:], strict=False))
 
 
+def _push_nm_s_rad(error_rad: Array, moment_nm: Array, step_s: float) -> float:
+    """The moment's negative damping. What acts as a spring is fitted too, since it only returns work."""
+    basis = np.column_stack([np.diff(error_rad) / step_s, error_rad[:-1], np.ones(len(moment_nm))])
+    return float(np.linalg.lstsq(basis, moment_nm)[0][0])
+
+
 def _fed(run: Run, joint: str, error_rad: Array, moment_nm: Array) -> Iterator[list[int]]:
     step_s = run.step_s
     damping = run.settings.scenario.support_nm_s_rad[JOINTS.index(joint)] * run.task.supported
     turns, fed = reversals(error_rad, math.radians(MIN_SWING_DEG)), []
     for start, middle, stop in zip(turns, turns[1:], turns[2:], strict=False):
-        moment, moves = moment_nm[start:stop], np.diff(error_rad[start : stop + 1])
+        moment = moment_nm[start:stop]
         short, long = sorted((middle - start, stop - middle))
         fed.append(
             long <= min(MAX_SWING_S / step_s, _UNEVEN * short)
             and bool(np.ptp(moment) >= MIN_MOMENT_NM_KG * run.subject.mass_kg)
-            and bool((moment - moment.mean()) @ moves > damping * (moves @ moves) / step_s)
+            and _push_nm_s_rad(error_rad[start : stop + 1], moment, step_s) > damping
         )
     return _stretches(turns, fed)
 

@@ -255,7 +255,7 @@ class Settings:
         tables: dict[str, Any] = copy.deepcopy(self._tables)
         for dotted, value in changes.items():
             *path, key = dotted.split(".")
-            if not path:
+            if not path and not isinstance(value, Mapping):
                 raise InputError(f"{dotted!r} names no table. Write it as table.key, such as device.delay_s.")
             table = tables
             for part in path:

@@ -57,6 +57,7 @@ def make_world(task: Task, setup: Setup, settings: Settings, pause_s: float) -> 
         load_nm=_load(task, setup, settings, target),
         state=np.concatenate([target[1], (target[1] - target[0]) / step_s]),
         moments_nm=np.zeros(3),
+        last_speeds=(target[1] - target[0]) / step_s,
         emg=np.zeros(0),
         angles_rad=np.zeros(0),
         device_nm=np.zeros(len(JOINTS)),

@@ -1,0 +1,86 @@
+"""Oscillation and margins, against a loop whose limits are known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from myoloop.simulation import Settings, stability_margins
+from myoloop.simulation.dynamics import lumped, terms
+from myoloop.simulation.oscillation import reversals
+
+STIFFNESS, DAMPING = 60.0, 2.5
+
+
+class Spring:
+    """A virtual spring and damper that hold the knee at 80°."""
+
+    rate_hz = 1000
+
+    def step(self, reading):
+        return STIFFNESS * (np.radians(80) - reading.angles_rad[0]) - DAMPING * reading.speeds_rad_s[0], 0.0
+
+
+def test_margins_match_those_of_a_delayed_spring_on_a_pendulum(walker):
+    subject = walker.subject
+    limp = {"muscles": tuple(replace(m, strength=0.0) for m in subject.muscles), "joints": ("knee",)}
+    subject, delay_s = subject.model_copy(update=limp), 0.03
+    settings = Settings(
+        simulation={"duration_s": 2.5},
+        scenario={
+            "kind": "seated",
+            "knee_to_deg": 80,
+            "push": [{"joint": "knee", "moment_nm": 8, "start_s": 0.1}],
+        },
+        device={"preset": "ideal", "delay_s": delay_s},
+        sensors={"preset": "ideal"},
+        safety={"max_rate_nm_s": 1e6},
+    )
+    margins = stability_margins(subject, None, Spring(), settings=settings)
+
+    body, pose = lumped(subject.segments).view(np.recarray)[0], np.radians([80, -10, 80])
+    inertia = terms(body, pose, np.zeros(3))[0][0]
+    gravity = (
+        terms(body, pose + [1e-6, 0, 0], np.zeros(3))[3][0] - terms(body, pose, np.zeros(3))[3][0]
+    ) / 1e-6
+    # On the edge of stability, inertia w² - gravity = gain (K + i D w) exp(-i w delay).
+    w = brentq(lambda w: inertia * w**2 - gravity - np.hypot(STIFFNESS, DAMPING * w), 5, 100)
+    critical_s = np.arctan(DAMPING * w / STIFFNESS) / w
+    w = brentq(lambda w: np.arctan(DAMPING * w / STIFFNESS) - w * delay_s, 5, 100)
+    critical_gain = (inertia * w**2 - gravity) / np.hypot(STIFFNESS, DAMPING * w)
+    print(margins, critical_gain, critical_s - delay_s)
+    assert margins.added_delay_s == pytest.approx(critical_s - delay_s, abs=0.003)
+    assert margins.gain == pytest.approx(critical_gain, rel=0.1)
+
+
+def test_a_controller_that_ignores_the_leg_is_never_unstable(walker):
+    """It shakes the joint, in time with the gait or not, but feeds nothing back."""
+
+    class Shaker:
+        def step(self, reading):
+            return 15 * np.sin(17 * reading.time_s), 10 * np.sin(60 * reading.time_s)
+
+    short = {"simulation.duration_s": 5}
+    assert not walker.run(Shaker(), short).unstable
+    assert not walker.run("proportional", short | {"device.gain": 2}).unstable
+
+
+def test_a_moment_loop_that_chatters_is_found_on_a_dynamometer(walker):
+    class MomentLoop:
+        def step(self, reading):
+            return 0.0, 3 * (10 - reading.device_nm[1])
+
+    changes = {"scenario.kind": "isometric", "simulation.duration_s": 2, "device.delay_s": 0.03}
+    run = walker.run(MomentLoop(), changes)
+    assert run.oscillating["ankle"].mean() > 0.5 and not run.oscillating["knee"].any()
+
+
+def test_reversals_ignore_small_wiggles():
+    x = np.linspace(0, 6 * np.pi, 1201)
+    assert (
+        np.abs(
+            np.array(reversals(np.sin(x) + 0.02 * np.sin(50 * x), 1.0)[:-1]) - np.arange(100, 1200, 200)
+        ).max()
+        < 8
+    )
