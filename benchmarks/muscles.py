@@ -59,7 +59,10 @@ def against_opensim_simulation(subject, inputs, anatomy):
     ours_s = best_s(lambda: simulate_muscles(muscles, excitation, length_m, inputs.step_s), 20)
     our_error = error(simulate_muscles(muscles, excitation, length_m, inputs.step_s).tendon_force_n)
     for accuracy in (1e-1, 1e-2, 1e-3, 1e-4, 1e-5):
-        force_n, theirs_s = theirs(accuracy)
+        try:
+            force_n, theirs_s = theirs(accuracy)
+        except RuntimeError:  # too loose for its integrator to finish
+            continue
         if error(force_n) <= our_error:
             break
     show(f"3 s of 12 elastic muscles, all outputs (error {our_error:.2%} of Fmax)", f"{1e3 * ours_s:.2f} ms")

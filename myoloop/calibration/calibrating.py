@@ -94,7 +94,8 @@ def calibrate_trials(
         checks.check_fit(study, problem, fits[0], generic, r2)
         spread = uncertainty.spread_at(problem, best, [fit.point.x for fit in refits]) if refits else None
         estimates = uncertainty.estimates(layout, best.x, spread)
-        errors = {JOINTS[j]: cross_validation.error_model(j, held_out, fitted) for j in fitted}
+        by_joint = {JOINTS[j]: [fold[j] for fold in held_out if j in fold] for j in fitted}
+        errors = {joint: cross_validation.error_model(own) for joint, own in by_joint.items() if own}
         record = CalibrationRecord(
             joints=tuple(r2),
             trials=tuple(map(_trial_use, trials)),
@@ -106,7 +107,7 @@ def calibrate_trials(
             estimates=estimates,
             trade_offs=() if spread is None else uncertainty.trade_offs(estimates, spread),
             starts=_agreement(problem, fits, fitted),
-            errors=errors if settings.uncertainty else {},
+            errors=errors,
             cross_validation=cross_validation.summarise(folds, held_out) if folds else None,
         )
         doubts = checks.doubts(

@@ -10,6 +10,7 @@ from myoloop.calibration.baselines import CALIBRATED, REGRESSION, UNCALIBRATED, 
 from myoloop.calibration.layout import Layout, Values
 from myoloop.calibration.optimiser import minimise
 from myoloop.calibration.problem import Problem, Target
+from myoloop.calibration.targets import has_strides
 from myoloop.errors import InputError
 from myoloop.models.prediction import effort_nm
 from myoloop.models.record import CrossValidation, ErrorModel
@@ -47,11 +48,13 @@ def make_folds(
         return Folds("trial", [[np.full(len(t.samples), t is out) for t in targets] for out in targets])
     blocks = [np.unique(target.blocks) for target in targets]
     count = min(most, sum(map(len, blocks)))
-    if count < 3 and wanted == "auto" or count < 2:
-        if wanted == "stride":
-            raise InputError(
-                f'{where}: cross_validation = "stride" needs two or more strides. Record more, or use "none".'
-            )
+    by_stride = all(map(has_strides, trials))
+    if wanted == "stride" and not by_stride:
+        raise InputError(
+            f'{where}: cross_validation = "stride" needs three strides in each trial. Record more, or '
+            'use "auto".'
+        )
+    if count < 2:
         return None
     # Each trial gives a share to every fold. One with too few strides starts where the last left off.
     fold_of, shift = [], 0
@@ -59,7 +62,6 @@ def make_folds(
         rank = np.searchsorted(own, target.blocks)
         fold_of.append((rank * count // len(own) if len(own) >= count else rank + shift) % count)
         shift += len(own) if len(own) < count else 0
-    by_stride = all(len(trial.strides) >= 1 for trial in trials)
     return Folds("stride" if by_stride else "time", [[fold == k for fold in fold_of] for k in range(count)])
 
 
@@ -89,7 +91,7 @@ def _joined(parts: Sequence[Columns]) -> Columns:
 
 
 def run_fold(layout: Layout, targets: Sequence[Target], held: Sequence[np.ndarray]) -> Columns:
-    """Refit from the priors, so that nothing learned from the held-out samples survives."""
+    """Refit from the priors, so that nothing learned from the held-out moments survives."""
     problem = Problem(layout, [target.only(~out) for target, out in zip(targets, held, strict=True)])
     tests = [target.only(out) for target, out in zip(targets, held, strict=True) if out.any()]
     columns = model_columns(problem, minimise(problem).point.values, tests)
@@ -118,13 +120,12 @@ def summarise(folds: Folds, results: Sequence[Columns]) -> CrossValidation:
     return CrossValidation(by=folds.by, folds=len(results), r2=r2, rmse_nm=error)
 
 
-def error_model(joint: int, held_out: Sequence[Columns], fitted: Columns) -> ErrorModel:
-    """A straight line through the errors' size against effort, widened until it holds 90% of them.
+def error_model(folds: Sequence[dict[str, Array]]) -> ErrorModel:
+    """A straight line through one joint's held-out errors against effort, widened until it holds 90% of them.
 
     It must do so in the worst fold, because electrodes and gait drift, and later data are no easier.
     """
-    folds = [fold[joint] for fold in held_out if joint in fold]
-    parts = [(np.abs(own[CALIBRATED] - own["measured"]), own["effort"]) for own in folds or [fitted[joint]]]
+    parts = [(np.abs(own[CALIBRATED] - own["measured"]), own["effort"]) for own in folds]
     size_nm, effort = np.hstack(parts)
     centred = effort - effort.mean()
     slope = float(centred @ size_nm / max(centred @ centred, 1e-12))
@@ -132,4 +133,4 @@ def error_model(joint: int, held_out: Sequence[Columns], fitted: Columns) -> Err
     slope = float(np.clip(slope, 0.0, 0.8 * size_nm.mean() / max(effort.mean(), 1e-12)))
     floor_nm = max(size_nm.mean() - slope * effort.mean(), 1e-9)
     widen = max(np.quantile(size / (floor_nm + slope * own), COVERAGE) for size, own in parts)
-    return ErrorModel(floor_nm=widen * floor_nm, slope=widen * slope, held_out=bool(folds))
+    return ErrorModel(floor_nm=widen * floor_nm, slope=widen * slope)

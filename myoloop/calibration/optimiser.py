@@ -12,6 +12,8 @@ from myoloop.muscle_models.curves import Array
 
 #: In log posterior. Moving one parameter by a third of its uncertainty changes the cost by about this.
 TOLERANCE = 0.05
+#: The cost grows with the data. Beyond this, about half a minute's, so does the tolerance.
+_USUAL_COST = 500.0
 _MAX_STEPS = 200
 
 
@@ -46,7 +48,7 @@ def minimise(problem: Problem, start: Array | None = None, tolerance: float = TO
                 return Fit(point, step, True)  # no step, however short, goes downhill
             damping = max(4 * damping, 1.0)
         damping *= max(1 / 4, 1 - (2 * gained / max(promised, 1e-12) - 1) ** 3)
-        point, quiet = trial, quiet + 1 if gained < tolerance else 0
+        point, quiet = trial, quiet + 1 if gained < tolerance * max(1.0, point.cost / _USUAL_COST) else 0
         if quiet == 2:
             return Fit(point, step, True)
     return Fit(point, _MAX_STEPS, False)

@@ -63,6 +63,9 @@ class Point:
     cost: float
     values: Values
     responses: list[Response]
+    #: The penalties that apply, and their slopes along x.
+    excess: Array
+    excess_slopes: Array
 
 
 class Problem:
@@ -126,14 +129,14 @@ class Problem:
     def evaluate(self, x: Array) -> Point:
         values = self.layout.values(x)
         responses = [self.respond(values, target) for target in self.targets]
-        excess = self._plausibility.excess(values)[0]
+        excess, slopes = self._plausibility.excess(values)
         moved = x - self._prior_mean
         cost = moved @ self.layout.prior_precision @ moved + excess @ excess
         for target, response in zip(self.targets, responses, strict=True):
             for j, measured_nm in target.moments_nm.items():
                 count, variance = self._noise(target, response.moments_nm[j] - measured_nm)
                 cost += count * np.log(variance / self._floor)
-        return Point(x, float(cost) / 2, values, responses)
+        return Point(x, float(cost) / 2, values, responses, excess, slopes)
 
     def jacobians(self, values: Values, target: Target, response: Response) -> dict[int, Array]:
         """By joint, (slots, samples): d moment / d x. `_entries[joint]` says which x each row belongs to."""
@@ -181,6 +184,6 @@ class Problem:
 
     def belief(self, point: Point) -> tuple[Array, Array]:
         """The part of `derivatives` that comes from the priors and the penalties."""
-        excess, slopes = self._plausibility.excess(point.values)
+        excess, slopes = point.excess, point.excess_slopes
         precision = self.layout.prior_precision
         return precision @ (point.x - self._prior_mean) + excess @ slopes, precision + slopes.T @ slopes

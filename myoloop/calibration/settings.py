@@ -61,10 +61,11 @@ class CalibrationSettings(Part):
     passive_limit: PositiveFloat = 0.2
     starts: int = Field(default=3, ge=1, le=100)
     seed: int = Field(default=0, ge=0)
-    #: Intervals, verdicts and prediction bands.
+    #: Intervals and verdicts.
     uncertainty: bool = True
     #: Refits to resampled strides, for the intervals.
     resamples: int = Field(default=16, ge=2, le=1000)
+    #: It also sizes the prediction bands.
     cross_validation: Literal["auto", "stride", "trial", "none"] = "auto"
     folds: int = Field(default=4, ge=2, le=50)
 

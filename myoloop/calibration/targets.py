@@ -12,15 +12,22 @@ from myoloop.recordings import JOINTS, Trial
 
 #: The muscles are stepped at least this often, and the moments, which are low-passed, compared this often.
 _MODEL_HZ, _COMPARE_HZ = 99.0, 33.0
-_BLOCK_S = 1.0
+_BLOCK_S, _LEAST_BLOCKS = 1.0, 3
+
+
+def has_strides(trial: Trial) -> bool:
+    return len(trial.strides) >= _LEAST_BLOCKS
 
 
 def blocks_of(trial: Trial) -> NDArray[np.int64]:
-    """Number each sample's stride from zero. Without strides, seconds stand in for them."""
-    samples = np.arange(len(trial.time_s))
-    if len(trial.strides) < 2:
-        return (samples * trial.step_s / _BLOCK_S).astype(np.int64)
-    return np.searchsorted([stride.start for stride in trial.strides[1:]], samples, side="right")
+    """Number each sample's stride from zero. With too few strides, pieces of about a second stand in."""
+    if has_strides(trial):
+        return np.searchsorted(
+            [stride.start for stride in trial.strides[1:]], np.arange(len(trial.time_s)), side="right"
+        )
+    clean_s = np.cumsum(trial.clean) * trial.step_s
+    count = max(_LEAST_BLOCKS, round(clean_s[-1] / _BLOCK_S))
+    return np.minimum(count * clean_s / max(clean_s[-1], 1e-9), count - 1).astype(np.int64)
 
 
 def make_targets(subject: Subject, trials: Sequence[Trial]) -> list[Target]:

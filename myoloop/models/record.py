@@ -70,8 +70,6 @@ class ErrorModel(Part):
 
     floor_nm: float
     slope: float
-    #: False where there was too little data to hold any out, so that the band is too narrow.
-    held_out: bool
 
 
 class CrossValidation(Part):

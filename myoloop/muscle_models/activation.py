@@ -6,17 +6,26 @@ same at every sample rate.
 
 import math
 
-import numpy as np
-
-from myoloop._jit import inline, jit, kernel
+from myoloop._jit import inline, kernel
 from myoloop.muscle_models.curves import Array
 from myoloop.muscle_models.muscle import FIRST_ORDER, SECOND_ORDER, Record, Records
-from myoloop.muscle_models.simd import WIDTH, Real, larger, load, smaller, store, transposed, where
+from myoloop.muscle_models.simd import (
+    WIDTH,
+    Real,
+    elements,
+    larger,
+    load,
+    smaller,
+    store,
+    transposed,
+    vector,
+    where,
+)
 
 Gains = tuple[float, float, float]
 
 
-@inline
+@kernel
 def lag_gains(time_constant_s: float, step_s: float) -> Gains:
     """Weights of the old output, the old input and the new input in one step of a first-order lag."""
     steps = step_s / time_constant_s
@@ -125,17 +134,23 @@ def _first_order_step(rise: Gains, fall: Gains, output: Real, old: Real, new: Re
     return where(rise[0] > fall[0], smaller(up, down), larger(up, down))
 
 
-@jit
+@inline
+def _vector_gains(muscles: Records, rising: bool, step_s: float) -> Gains:
+    times_s = muscles["activation_s"] if rising else muscles["deactivation_s"]
+    a, b = lag_gains(times_s[0], step_s), lag_gains(times_s[1], step_s)
+    c, d = lag_gains(times_s[2], step_s), lag_gains(times_s[3], step_s)
+    return vector(a[0], b[0], c[0], d[0]), vector(a[1], b[1], c[1], d[1]), vector(a[2], b[2], c[2], d[2])
+
+
+@kernel
 def _lag_rows(muscles: Records, step_s: float, rows: Array) -> None:
     """`_lag_row` for a vector of first-order muscles. Time is sequential, so the vectors lie across them."""
-    samples, spare = rows.shape[1], np.empty((7, WIDTH))
-    for m in range(WIDTH):
-        spare[0, m], spare[1, m], spare[2, m] = lag_gains(muscles[m].activation_s, step_s)
-        spare[3, m], spare[4, m], spare[5, m] = lag_gains(muscles[m].deactivation_s, step_s)
-        spare[6, m] = rows[m, 0]
-    rise = load(spare, 0), load(spare, WIDTH), load(spare, 2 * WIDTH)
-    fall = load(spare, 3 * WIDTH), load(spare, 4 * WIDTH), load(spare, 5 * WIDTH)
-    output = old = load(spare, 6 * WIDTH)
+    samples, rise, fall = (
+        rows.shape[1],
+        _vector_gains(muscles, True, step_s),
+        _vector_gains(muscles, False, step_s),
+    )
+    output = old = vector(rows[0, 0], rows[1, 0], rows[2, 0], rows[3, 0])
     whole = samples - samples % WIDTH
     for t in range(0, whole, WIDTH):
         a, b, c, d = transposed(
@@ -148,16 +163,12 @@ def _lag_rows(muscles: Records, step_s: float, rows: Array) -> None:
         for m, values in enumerate(transposed(first, second, third, output)):
             store(rows, m * samples + t, values)
     for t in range(whole, samples):
-        for m in range(WIDTH):
-            spare[6, m] = rows[m, t]
-        new = load(spare, 6 * WIDTH)
+        new = vector(rows[0, t], rows[1, t], rows[2, t], rows[3, t])
         output, old = _first_order_step(rise, fall, output, old, new), new
-        store(spare, 6 * WIDTH, output)
-        for m in range(WIDTH):
-            rows[m, t] = spare[6, m]
+        rows[0, t], rows[1, t], rows[2, t], rows[3, t] = elements(output)
 
 
-@jit
+@kernel
 def activate(muscles: Records, excitation: Array, step_s: float, out: Array) -> None:
     """Write the activation of every muscle. Both arrays are (muscles, samples)."""
     samples = out.shape[1]

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myoloop._jit import inline, jit, kernel
-from myoloop.muscle_models.activation import Gains, drive, exprel, lag, lag_gains, split_delay
+from myoloop.muscle_models.activation import Gains, delay_row, exprel, lag, lag_gains, split_delay
 from myoloop.muscle_models.contraction import constants, fibre_force, fibre_length_m, past_rate, scales
 from myoloop.muscle_models.curves import TENDON, Array, look_up
 from myoloop.muscle_models.muscle import SECOND_ORDER, Record, Records
+from myoloop.muscle_models.simd import WIDTH, load, store, vector
 
 LANES = (
     "strength",
@@ -29,8 +30,8 @@ LANES = (
     "deactivation_s",
     "tonic_excitation",
 )
-_STRENGTH, _OPTIMAL, _SLACK, _COMPLIANCE, _PASSIVE, _SPEED, _SHAPE, _DELAY, _RISE, _FALL, _TONIC = range(11)
-_NAMED = len(LANES)
+# The kernels take lanes four at a time, so this order is built into them.
+_DELAY, _TONIC, _NAMED = LANES.index("delay_s"), LANES.index("tonic_excitation"), len(LANES)
 
 
 @inline
@@ -48,57 +49,63 @@ def _exprel_slope(x: float, value: float) -> float:
 
 @jit
 def _activation_lanes(p: Record, excitation: Array, directions: Array, step_s: float, lanes: Array) -> None:
-    """Write the activation's derivatives into `lanes`, (samples, lanes), from `_SHAPE` on."""
-    count = lanes.shape[1]
+    """Write the activation's derivatives into `lanes`, (samples, lanes), which starts as zeros."""
+    samples, count = lanes.shape
     whole, part = split_delay(p.delay_s, step_s)
+    drives = np.empty(samples)
+    delay_row(p, excitation, step_s, drives)
+    for t in range(samples):
+        if drives[t] < 1.0:  # a saturated drive answers to nothing
+            newer, older = np.uint64(max(t - whole, 0)), np.uint64(max(t - whole - 1, 0))
+            lanes[t, _DELAY], lanes[t, _TONIC] = (excitation[older] - excitation[newer]) * (1.0 / step_s), 1.0
+            for k in range(len(directions)):
+                lanes[t, _NAMED + k] = directions[k, newer] + part * (
+                    directions[k, older] - directions[k, newer]
+                )
+
     rise, fall = lag_gains(p.activation_s, step_s), lag_gains(p.deactivation_s, step_s)
     by_rise, by_fall = _gain_slopes(p.activation_s, step_s), _gain_slopes(p.deactivation_s, step_s)
     second_order, bend = p.form == SECOND_ORDER, p.nonlinearity
-    per_top = 1.0 / exprel(bend)
-    top_slope = _exprel_slope(bend, exprel(bend))
-    d_new, d_old, d_inner, d_output = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    old = inner = output = 0.0
-    for t in range(len(excitation)):
-        newer, older = np.uint64(max(t - whole, 0)), np.uint64(max(t - whole - 1, 0))
-        change = excitation[older] - excitation[newer]
-        new = drive(p.tonic_excitation, excitation[newer] + part * change)
-        free = 1.0 if new < 1.0 else 0.0
-        d_new[_DELAY], d_new[_TONIC] = free * change / step_s, free
-        for k in range(count - _NAMED):
-            d_new[_NAMED + k] = free * (
-                directions[k, newer] + part * (directions[k, older] - directions[k, newer])
-            )
-
-        if t == 0:
-            inner = output = new
-            for k in range(count):
-                d_inner[k] = d_output[k] = d_new[k]
-        elif second_order:
-            next_inner = lag(rise, inner, old, new)
-            for k in range(_DELAY, count):
-                d_next = lag(rise, d_inner[k], d_old[k], d_new[k]) + (k == _RISE) * lag(
-                    by_rise, inner, old, new
-                )
-                d_output[k], d_inner[k] = lag(fall, d_output[k], d_inner[k], d_next), d_next
-            d_output[_FALL] += lag(by_fall, output, inner, next_inner)
+    per_top, top_slope = 1.0 / exprel(bend), _exprel_slope(bend, exprel(bend))
+    d_old, d_inner, d_output = lanes[0].copy(), lanes[0].copy(), lanes[0].copy()
+    inner = output = old = drives[0]
+    for t in range(samples):
+        new = drives[t]
+        if second_order:
+            next_inner, gains = lag(rise, inner, old, new), fall
+            into_inner = vector(lag(by_rise, inner, old, new), 0.0, 0.0, 0.0)
+            into_output = vector(0.0, lag(by_fall, output, inner, next_inner), 0.0, 0.0)
             inner, output = next_inner, lag(fall, output, inner, next_inner)
         else:
             up, down = lag(rise, output, old, new), lag(fall, output, old, new)
             rising = (up > down) == (rise[0] <= fall[0])
-            gains = rise if rising else fall
-            for k in range(_DELAY, count):
-                d_output[k] = lag(gains, d_output[k], d_old[k], d_new[k])
-            d_output[_RISE if rising else _FALL] += lag(by_rise if rising else by_fall, output, old, new)
+            gains, direct = rise if rising else fall, lag(by_rise if rising else by_fall, output, old, new)
+            into_inner = into_output = vector(direct if rising else 0.0, 0.0 if rising else direct, 0.0, 0.0)
             output = up if rising else down
         old = new
 
         curve = exprel(bend * output)
         by_output = (1.0 + bend * output * curve) * per_top
-        lanes[t, _SHAPE] = (
+        by_bend = (
             output * per_top * (output * _exprel_slope(bend * output, curve) - curve * per_top * top_slope)
         )
-        for k in range(_DELAY, count):
-            lanes[t, k], d_old[k] = by_output * d_output[k], d_new[k]
+        for k in range(WIDTH, count, WIDTH):
+            timed = 1.0 if k == 2 * WIDTH else 0.0
+            before, after = load(d_old, k), load(lanes, t * count + k)
+            store(d_old, k, after)
+            if second_order:
+                before, after = (
+                    load(d_inner, k),
+                    lag(rise, load(d_inner, k), before, after) + timed * into_inner,
+                )
+                store(d_inner, k, after)
+            lagged = lag(gains, load(d_output, k), before, after) + timed * into_output
+            store(d_output, k, lagged)
+            store(
+                lanes,
+                t * count + k,
+                by_output * lagged + vector(0.0, 0.0, by_bend if k == WIDTH else 0.0, 0.0),
+            )
 
 
 @jit
@@ -107,12 +114,11 @@ def _force_lanes(
 ) -> None:
     """Turn the activation's derivatives in `lanes` into the force's. A rigid tendon has no `reach_m`."""
     c, count, elastic = constants(p), lanes.shape[1], len(reach_m) > 0
-    d_last, d_before = np.zeros(count), np.zeros(count)
-    # What each lane does directly: to the fibre's pull along the tendon, to the tendon, to fibre length.
-    pull, stretch, lengthen = np.zeros(count), np.zeros(count), np.zeros(count)
+    d_last, d_before, none = np.zeros(count), np.zeros(count), vector(0.0, 0.0, 0.0, 0.0)
+    per_step_s, per_top_speed = 1.0 / step_s, 1.0 / p.max_velocity_per_s
     last_m = before_m = 0.0
     for t in range(len(length_m)):
-        rate_hz, a = 1.0 / step_s if t else 0.0, activation[t]
+        rate_hz, a = per_step_s if t else 0.0, activation[t]
         free_m = reach_m[t] if elastic else length_m[t] - c.slack_m
         stopped = free_m < c.least_reach_m + 1e-12
         fibre_m = fibre_length_m(c, free_m)
@@ -121,6 +127,7 @@ def _force_lanes(
         fibre_m_s = 1.5 * rate_hz * fibre_m + past_rate(last_m, before_m, rate_hz)
         before_m, last_m = last_m if t else fibre_m, fibre_m
 
+        # Slopes of the fibre's pull along the tendon.
         scale = scales(c, a)
         fibre = fibre_force(c, tables, a, scale, fibre_m, fibre_m_s)
         total, by_length = fibre.total, cosine * (fibre.by_active_length + fibre.by_passive_length)
@@ -132,39 +139,47 @@ def _force_lanes(
             + fibre.by_active_length * fibre_m * scale[0] * c.optimal_m * c.shift
             - fibre.by_active_velocity * fibre_m_s * scale[1] * c.top_speed_m_s * (1.0 - c.idle_share)
         )
-        lengthen[_OPTIMAL] = sine * p.sin_pennation
+        thickening = sine * p.sin_pennation
         rescaling = (by_length * fibre_m + by_velocity * fibre_m_s) * c.per_optimal_m
-        pull[_OPTIMAL] = (by_fibre - total * cosine * per_fibre_m) * lengthen[_OPTIMAL] - rescaling
-        pull[_PASSIVE], pull[_SPEED] = cosine * fibre.elastic, -by_velocity * fibre_m_s / p.max_velocity_per_s
-        for k in range(_SHAPE, count):
-            pull[k] = by_activation * lanes[t, k]
+        by_optimal = (by_fibre - total * cosine * per_fibre_m) * thickening - rescaling
 
         if elastic:
             strain = (length_m[t] - free_m - c.slack_m) * c.per_strain_m
             force, slope = look_up(tables, c.table_offset, TENDON, strain)
             stiffness = slope * c.per_strain_m
-            stretch[_SLACK] = -stiffness * (1.0 + strain * p.tendon_compliance)
-            stretch[_COMPLIANCE] = -stiffness * strain * p.slack_length_m
             give = 0.0 if stopped or abs(by_reach + stiffness) < 1e-9 else 1.0 / (by_reach + stiffness)
-            for k in range(1, count):
-                d_reach = give * (
-                    stretch[k] - pull[k] - by_velocity * past_rate(d_last[k], d_before[k], rate_hz)
-                )
-                d_before[k], d_last[k] = d_last[k], cosine * d_reach + lengthen[k]
-                lanes[t, k] = c.peak_n * (stretch[k] - stiffness * d_reach)
+            stretch = vector(0.0, 0.0, 1.0 + strain * p.tendon_compliance, strain * c.slack_m) * (
+                0.0 - stiffness
+            )
+            gain_n = c.peak_n
         else:
             force = max(total, c.least_force) * max(free_m, 0.0) * per_fibre_m
-            pull[_SLACK], lengthen[_SLACK] = -by_reach, 0.0 if stopped else -cosine
-            for k in (_OPTIMAL, _SLACK):
-                pull[k] += by_velocity * past_rate(d_last[k], d_before[k], rate_hz)
-                d_before[k], d_last[k] = d_last[k], lengthen[k]
-            gain_n = c.peak_n if total > c.least_force and not stopped else 0.0
-            for k in range(1, count):
-                lanes[t, k] = gain_n * pull[k]
-        lanes[t, _STRENGTH] = p.max_force_n * force
-        if t == 0:
-            for k in range(count):
-                d_before[k] = d_last[k]
+            stiffness = give = 0.0
+            stretch, gain_n = (
+                vector(0.0, 0.0, 0.0 if stopped else -1.0, 0.0),
+                c.peak_n if total > c.least_force and not stopped else 0.0,
+            )
+
+        for k in range(0, count, WIDTH):
+            first, last = k == 0, load(d_last, k)
+            pull = by_activation * load(lanes, t * count + k) + by_velocity * past_rate(
+                last, load(d_before, k), rate_hz
+            )
+            if first:
+                pull = pull + vector(0.0, by_optimal, 0.0, 0.0)
+            elif k == WIDTH:
+                pull = pull + vector(
+                    cosine * fibre.elastic, -by_velocity * fibre_m_s * per_top_speed, 0.0, 0.0
+                )
+            # With a rigid tendon, `stretch` is the change in reach itself.
+            direct = stretch if first else none
+            d_reach = give * (direct - pull) if elastic else direct
+            d_force = direct - stiffness * d_reach if elastic else pull + by_reach * d_reach
+            d_fibre = cosine * d_reach + vector(0.0, thickening if first else 0.0, 0.0, 0.0)
+            store(d_before, k, last if t else d_fibre)
+            store(d_last, k, d_fibre)
+            store(lanes, t * count + k, gain_n * d_force)
+        lanes[t, 0] = p.max_force_n * force
 
 
 @jit
@@ -180,7 +195,7 @@ def force_sensitivities(
     step_s: float,
 ) -> Array:
     """Muscle m's derivatives, (samples, lanes). Signals are its own rows; `directions` has one a lane."""
-    lanes = np.empty((len(length_m), _NAMED + len(directions)))
+    lanes = np.zeros((len(length_m), -(-(_NAMED + len(directions)) // WIDTH) * WIDTH))
     _activation_lanes(muscles[m], excitation, directions, step_s, lanes)
     _force_lanes(muscles[m], tables, activation, length_m, reach_m, step_s, lanes)
     return lanes

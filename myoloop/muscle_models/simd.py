@@ -152,6 +152,26 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, types.intp, value), generate) if _is_flat(array) else None
 
 
+@intrinsic
+def vector(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = _DOUBLES(ir.Undefined)
+        for lane, value in enumerate(values):
+            whole = builder.insert_element(whole, value, _INT(lane))
+        return whole
+
+    return VECTOR(*[types.float64] * WIDTH), generate
+
+
+@intrinsic
+def elements(typing: Any, whole: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [builder.extract_element(values[0], _INT(lane)) for lane in range(WIDTH)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(types.float64, WIDTH)(VECTOR), generate
+
+
 def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(order))(order))
 

@@ -5,6 +5,7 @@ import pytest
 from pydantic import BaseModel, ConfigDict
 
 from myoloop.errors import InputError
+from myoloop.models.osim import opening
 from myoloop.recordings import Study, TimeSeries, load_study, read_xml, safe_xml, write_sto
 
 STUDY = """\
@@ -122,7 +123,7 @@ def test_bad_xml(content, message, saved, monkeypatch):
 
 
 def test_opensim_opens_what_we_write(tmp_path):
-    opensim = pytest.importorskip("opensim")
+    opensim = opening.opensim()
     values, path = np.array([[1.5, np.nan], [1e-9, -3], [0.1, 2]]), tmp_path / "a.sto"
     series = TimeSeries([0.45, 0.451, 0.4525], ["/jointset/knee/value", "a b\tc"], values, ["deg", "N m"])
     write_sto(path, series, in_degrees=True, title="x=1\nendheader")
