@@ -24,6 +24,8 @@ from myoloop.workflows.live.protocol import (
     read_json,
 )
 
+_FLOAT, _STATUSES = np.dtype("<f4"), tuple(Status)
+
 
 class Reply(NamedTuple):
     status: Status
@@ -72,6 +74,7 @@ class Client:
             "device_moments": device_moments,
         }
         welcome = read_json(self._ask(json_frame(Message.HELLO, hello), Message.WELCOME))
+        self._channels = len(channels)
         self._sizes = samples * len(channels), len(angles), 2 * device_moments
         self._period_s, self._values = samples / rate_hz, struct.Struct(f"<{len(welcome['outputs'])}f")
         return welcome
@@ -88,10 +91,13 @@ class Client:
 
         `time_s` is when the last sample was taken, by the device's clock. By default, on schedule.
         """
-        parts = [np.asarray(part, "<f4") for part in (emg, angles_rad, device_nm)]
-        if tuple(part.size for part in parts) != self._sizes:
+        parts = np.asarray(emg, _FLOAT), np.asarray(angles_rad, _FLOAT), np.asarray(device_nm, _FLOAT)
+        if (parts[0].size, parts[1].size, parts[2].size) != self._sizes or (
+            parts[0].ndim > 1 and parts[0].shape[-1] != self._channels
+        ):
             raise InputError(
-                f"step needs {self._sizes} values of EMG, angles and device moments, as start was told."
+                f"step needs {self._sizes} values of EMG, angles and device moments, as start was told, with "
+                "the EMG as (samples, channels)."
                 if self._sizes
                 else "Call start before step."
             )
@@ -100,14 +106,14 @@ class Client:
             raise InputError(f"time_s is {time_s}. Give a finite time.")
         counter, self._frames = self._frames % WRAP, self._frames + 1
         head = SAMPLES_HEAD.pack(counter, round(time_s * 1e6) % WRAP)
-        request = frame(Message.SAMPLES, b"".join([head, *(part.tobytes() for part in parts)]))
+        request = frame(Message.SAMPLES, head + parts[0].tobytes() + parts[1].tobytes() + parts[2].tobytes())
         while True:
             result, request = self._ask(request, Message.RESULT), b""
             answered, status, activity, _ = RESULT_HEAD.unpack_from(result)
             # Any other is the server's word that we had fallen silent.
             if answered == counter:
                 name = None if activity == NO_ACTIVITY else self.description["activities"][activity]
-                return Reply(Status(status), self._values.unpack_from(result, RESULT_HEAD.size), name)
+                return Reply(_STATUSES[status], self._values.unpack_from(result, RESULT_HEAD.size), name)
 
     def close(self) -> None:
         self._socket.close()

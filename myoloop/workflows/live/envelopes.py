@@ -58,7 +58,7 @@ class Envelopes:
             return None
         self._watched.append(own)
         if len(self._watched) == self._blocks:
-            self._judge(np.concatenate(self._watched))
+            self._judge(np.concatenate(self._watched, dtype=float))
             self._watched.clear()
         return envelopes
 

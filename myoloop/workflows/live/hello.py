@@ -76,6 +76,7 @@ class Wiring:
         sent = [hello.units[place % len(hello.units)] for place in places]
         self._places = np.array(places)
         self._scales = np.array([_scale(*one, owner) for one in zip(channels, sent, units, strict=True)])
+        self._as_sent = tuple(channels) == hello.channels and bool((self._scales == 1).all())
         self.notes = [
             f"The recordings behind {owner} gave no unit. They are taken to have been in {unit} too."
             for unit in sorted(
@@ -84,7 +85,7 @@ class Wiring:
         ]
 
     def pick(self, block: Array) -> Array:
-        return block.take(self._places, axis=1) * self._scales
+        return block if self._as_sent else block.take(self._places, axis=1) * self._scales
 
 
 def _scale(channel: str, sent: str, wanted: str, owner: str) -> float:

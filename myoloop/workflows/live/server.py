@@ -93,14 +93,12 @@ class Server:
         with self._listener, selectors.DefaultSelector() as self._selector:
             self._selector.register(self._listener, selectors.EVENT_READ)
             try:
-                while not self._stop.is_set() and (now_s := time.perf_counter()) < end_s:
-                    due_s = min([now_s + _TICK_S, *(own.session.deadline_s for own in self._connections)])
-                    for key, _ in self._selector.select(due_s - now_s):
+                while not self._stop.is_set() and time.perf_counter() < end_s:
+                    for key, _ in self._selector.select(self._watch()):
                         if key.data is None:
                             self._accept()
                         elif key.data in self._connections:
                             self._receive(key.data)
-                    self._watch()
             finally:
                 for connection in list(self._connections):
                     self._drop(connection, "the server is stopping.")
@@ -167,13 +165,17 @@ class Server:
         self._drop(connection, None)
         return False
 
-    def _watch(self) -> None:
-        now_s = time.perf_counter()
+    def _watch(self) -> float:
+        """Deal with the silent, and return how long it is until another may be."""
+        now_s, wait_s = time.perf_counter(), _TICK_S
         for connection in list(self._connections):
             if now_s >= connection.session.deadline_s:
                 self._send(connection, connection.session.lapse())
             elif now_s - connection.heard_s > self._idle_s:
                 self._drop(connection, f"no whole frame came for {self._idle_s:g} s. Connect again.")
+            else:
+                wait_s = min(wait_s, connection.session.deadline_s - now_s)
+        return wait_s
 
     def _drop(self, connection: _Connection, reason: str | None) -> None:
         self._connections.remove(connection)

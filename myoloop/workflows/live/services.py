@@ -269,6 +269,7 @@ class _Commands:
         self.interrupt()
 
     def step(self, emg: Array, angles_rad: list[float], device_nm: list[float] | None) -> Answer:
+        self._frames += 1
         envelopes = self._envelopes.step(emg)
         if envelopes is None or max(envelopes.tolist()) > self._max_emg:
             self.interrupt()
@@ -281,10 +282,9 @@ class _Commands:
             return _BAD
         if self._raw_wiring:
             self._raw.append(self._raw_wiring.pick(emg))
-        self._frames += 1
-        if self._frames == self._every:
+        if self._frames % self._every == 0:
             live, raw = self._live, np.concatenate(self._raw) if self._raw else None
-            self._frames, self._steps, self._raw = 0, self._steps + 1, []
+            self._steps, self._raw = self._steps + 1, []
             commands_nm = live.step(self._steps * self._period_s, envelopes, angles_rad, device_nm, raw)
             if live.slack:
                 self._answer = _SETTLING if live.guard.state["good_s"][0] else _BAD
@@ -299,4 +299,4 @@ class _Commands:
     def _go_slack(self) -> None:
         """A reading that is no number starts the safety layer's hold and ramp."""
         self._live.step(self._steps * self._period_s, *self._lost)
-        self._frames, self._raw, self._answer = 0, [], _SETTLING
+        self._raw, self._answer = [], _SETTLING

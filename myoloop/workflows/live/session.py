@@ -23,6 +23,8 @@ from myoloop.workflows.live.protocol import (
 )
 from myoloop.workflows.live.services import Answer, Service
 
+_FLOAT = np.dtype("<f4")
+
 
 class Session:
     """`answer` raises a MyoloopError where the conversation cannot go on."""
@@ -61,6 +63,7 @@ class Session:
         self._freshness = Freshness(hello.frame_rate_hz, self._stale_s)
         self._hello, self._bytes = hello, hello.payload_bytes
         self._shape = hello.samples, len(hello.channels)
+        self._others = struct.Struct(f"<{len(hello.angles) + 2 * hello.device_moments}f")
         self._patience_s = 1 / hello.frame_rate_hz + self._stale_s
         self._log(f"sends {len(hello.channels)} channels of {hello.emg} EMG at {hello.rate_hz:g} Hz")
         for note in self._stream.welcome["notes"]:
@@ -82,10 +85,10 @@ class Session:
         return self._reply(status, self._slack if status else outputs, activity)
 
     def _step(self, hello: Hello, payload: bytes) -> Answer:
-        values, count = np.frombuffer(payload, "<f4", offset=SAMPLES_HEAD.size), math.prod(self._shape)
-        others = values[count:].tolist()
+        emg = np.ndarray(self._shape, _FLOAT, payload, SAMPLES_HEAD.size)
+        others = list(self._others.unpack_from(payload, self._bytes - self._others.size))
         angles_rad, device_nm = (others[:-2], others[-2:]) if hello.device_moments else (others, None)
-        answer = self._stream.step(values[:count].reshape(self._shape), angles_rad, device_nm)
+        answer = self._stream.step(emg, angles_rad, device_nm)
         return answer if abs(sum(answer[1])) < 1e30 else (Status.BAD_INPUT, (), NO_ACTIVITY)
 
     def _reply(self, status: Status, outputs: Any, activity: int) -> bytes:

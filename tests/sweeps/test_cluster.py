@@ -1,0 +1,82 @@
+"""A real Dask scheduler with two workers that cannot open the tests' files."""
+
+import socket
+
+import pytest
+
+from myoloop.errors import InputError
+from myoloop.workflows.cohort import run_cohort
+from myoloop.workflows.jobs import pool
+from myoloop.workflows.sweep import sweep_study
+
+
+def files(folder):
+    found = (path for path in folder.rglob("*") if path.is_file() and "resume" not in path.parts)
+    return {path.relative_to(folder): path.read_bytes() for path in found}
+
+
+def test_the_workers_have_no_shared_disk(cluster, walker):
+    with pool.open_pool(None, cluster.address, print) as workers:
+
+        def readable(_, path):
+            try:
+                return bool(path.read_bytes())
+            except OSError:
+                return False
+
+        assert dict(workers.run(readable, pool.Shared(), [("study", walker / "study.toml")])) == {
+            "study": False
+        }
+
+
+def test_a_cohort_on_the_cluster_writes_the_files_of_a_local_one(cluster, copy_study, tmp_path):
+    good, bad = copy_study(folder="good"), copy_study(folder="bad")
+    good.write_text(good.read_text().replace('"synthetic_emg.sto"', '"../bad/synthetic_emg.sto"'))
+    bad.with_name("synthetic_angles.sto").write_text("not a table")
+    there = run_cohort([good, bad], tmp_path / "there", scheduler=cluster.address)
+    run_cohort([good, bad], tmp_path / "here", jobs=1)
+    assert [member.name for member in there.failed] == ["bad"]
+    assert there.failed[0].error.startswith(str(bad.parent))
+    assert len(files(tmp_path / "here")) > 10 and files(tmp_path / "there") == files(tmp_path / "here")
+
+
+def test_a_worker_with_other_code_is_refused(cluster, walker, tmp_path, monkeypatch):
+    monkeypatch.setattr(pool, "code_digest", lambda: "another release")
+    with pytest.raises(InputError, match="different myoloop"):
+        sweep_study(
+            walker / "study.toml", tmp_path, subject=walker / "subject.json", scheduler=cluster.address
+        )
+
+
+def test_an_absent_scheduler_is_one_message(walker, cli, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(pool, "_CONNECT_S", 0.2)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        status, _, err = cli("sweep", walker / "study.toml", "--scheduler", address, "-o", tmp_path)
+    assert status == 2 and "No Dask scheduler answers" in err
+
+
+def test_a_sweep_outlives_a_worker_and_equals_a_local_one(cluster, walker, tmp_path):
+    (tmp_path / "cluster_gains.py").write_text("NM = -3.0\n")
+    own = "from cluster_gains import NM\nclass Push:\n    def step(self, reading):\n        return 0, NM\n"
+    (tmp_path / "push.py").write_text(own)
+    options = {
+        "subject": walker / "subject.json",
+        "controllers": ["emg-driven", f"{tmp_path}/push.py:Push"],
+        "grid": {"wearer.weakness": [0, 0.4]},
+        "seeds": 4,
+    }
+
+    def end_a_worker(stage, fraction):
+        if stage == "Sweeping" and fraction > 0.3:
+            cluster.workers[0].kill()
+
+    study = walker / "study.toml"
+    there = sweep_study(
+        study, tmp_path / "there", scheduler=cluster.address, progress=end_a_worker, **options
+    )
+    sweep_study(study, tmp_path / "here", jobs=1, **options)
+    assert cluster.workers[0].wait(10) != 0 and there.statuses == {"ok": 24}
+    assert files(tmp_path / "there") == files(tmp_path / "here")
