@@ -38,8 +38,8 @@ def test_serve_and_replay_from_the_command_line(noisy, cli, tmp_path):
             server.terminate()
         assert "closed after" in server.stdout.read()
     assert (status, server.returncode) == (0, 0) and "1500 frames" in out
-    commands = read_sto(tmp_path / "synthetic-test" / "commands.sto")
-    with open(tmp_path / "synthetic-test" / "frames.csv") as file:
+    commands = read_sto(tmp_path / "synthetic-test" / "replay" / "commands.sto")
+    with open(tmp_path / "synthetic-test" / "replay" / "frames.csv") as file:
         frames = list(csv.DictReader(file))
     assert commands.time_s[0] == 8 and commands["ankle_angle_r_moment"].min() < -5
     assert [float(row["ankle_command_nm"]) for row in frames] == commands["ankle_angle_r_moment"].tolist()
@@ -66,7 +66,10 @@ def test_the_treadmill_persons_live_moments_match_inverse_dynamics_in_the_files_
     study = load_study(data_dir / "treadmill" / "study.toml")
     quick = study.model_copy(update={"sections": {"calibration": {"starts": 1, "uncertainty": False}}})
     played = replay(study, tmp_path, address=serve(calibrate(quick)).address, real_time=False)
-    live, recorded = read_sto(tmp_path / "walk-second-half/moments.sto"), read_sto(study.trials[1].moments)
+    live, recorded = (
+        read_sto(tmp_path / "walk-second-half/replay/moments.sto"),
+        read_sto(study.trials[1].moments),
+    )
     assert (played.status[30:] == Status.OK).all()
     for name, least in (("knee_angle_r_moment", 0.65), ("ankle_angle_r_moment", 0.85)):
         measured = np.interp(live.time_s, recorded.time_s, lowpass(recorded[name], 100))

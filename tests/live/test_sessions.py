@@ -183,6 +183,14 @@ def test_stale_input_gives_zero(noisy, controller, fault):
     assert not values[status != Status.OK].any()
 
 
+@pytest.mark.parametrize("controller", [None, "emg-driven"])
+def test_a_knee_with_opensims_other_sign_is_bad_input(smooth, controller):
+    rows = smooth.samples * ([1] * 9 + [-1, 1, 1])
+    status, _ = Talk(smooth.subject, smooth.hello, controller).play(rows)
+    swinging = rows[:, 9] < np.radians(-25)
+    assert swinging.any() and (status[swinging] == Status.BAD_INPUT).all()
+
+
 def test_jitter_drift_and_wrapping_clocks_are_not_stale(smooth):
     rows = np.tile(np.vstack([smooth.samples, smooth.samples[::-1]]), (3, 1))
     counters = np.arange(len(rows))

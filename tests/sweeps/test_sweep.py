@@ -163,7 +163,7 @@ def test_a_controller_that_raises_is_a_row_and_the_exit_status_tells(copy_study,
     )
     arguments = ("--controller", f"{tmp_path}/bad.py:Bad", "--seeds", 1, "-j", 1, "-o", tmp_path)
     status, _, err = cli("sweep", path, "--subject", path.with_name("subject.json"), *arguments)
-    assert status == 1 and "bad.py, line 3" in err
+    assert status == 2 and "bad.py, line 3" in err
     assert list(pd.read_csv(tmp_path / "sweep.csv").status) == ["ok", "failed"]
     assert "&lt;b&gt;=1" in (tmp_path / "report.html").read_text()
 

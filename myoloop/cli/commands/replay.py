@@ -22,7 +22,7 @@ def command(
     """Play a recording into `myoloop serve` in real time, as a device would."""
     import numpy as np
 
-    from myoloop.workflows.live import replay
+    from myoloop.workflows.live.replaying import FOLDER, replay
 
     with progress_bar() as progress:
         played = replay(
@@ -36,4 +36,4 @@ def command(
         warn("Frames that are not ok hold no estimate: their moments are zero. frames.csv marks them.")
     median_ms, high_ms, most_ms = 1e3 * np.percentile(played.round_trip_s, [50, 99, 100])
     say(f"Round trip: median {median_ms:.3f} ms, 99th percentile {high_ms:.3f} ms, longest {most_ms:.3f} ms")
-    say(printable(f"Wrote {output / played.trial.name}"))
+    say(printable(f"Wrote {output / played.trial.name / FOLDER}"))

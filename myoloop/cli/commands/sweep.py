@@ -77,9 +77,8 @@ def command(
     say(f"{len(sweep.rows)} runs: {counts}. Simulated now: {sweep.simulated}.")
     say(f"Wrote {output / 'sweep.csv'} and {output / 'report.html'}")
     if broken := [row for row in sweep.rows if row.status not in FINISHED]:
-        raise MyoloopError(
-            printable(f"{len(broken)} runs could not be finished. The first: {broken[0].message}")
-        )
+        kind = MyoloopError if "lost" in sweep.statuses else InputError
+        raise kind(printable(f"{len(broken)} runs could not be finished. The first: {broken[0].message}"))
 
 
 def _lists(option: str, given: Repeated) -> dict[str, list[Any]] | None:

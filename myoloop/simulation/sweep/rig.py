@@ -29,8 +29,10 @@ class Attempt(NamedTuple):
 class _Told:
     """A controller that is given the calibrated subject, whichever leg it is on, as a real one would be."""
 
-    def __init__(self, controller: Any, subject: Subject) -> None:
-        self._controller, self._subject = controller, subject
+    _subject: Subject
+
+    def __init__(self, controller: Any) -> None:
+        self._controller = controller
 
     def start(self, setup: Setup) -> None:
         if hasattr(self._controller, "start"):
@@ -97,8 +99,8 @@ class Rig:
         if not attempt.draw:
             return attempt.controller
         own = make_controller(attempt.controller, attempt.settings.controllers, attempt.settings.where)
-        # Messages call an object by its class's name.
-        return type(label_of(attempt.controller), (_Told,), {})(own, self.subjects[0])
+        # Messages call an object by its class's name, and copies of it share its class's subject.
+        return type(label_of(attempt.controller), (_Told,), {"_subject": self.subjects[0]})(own)
 
 
 def _span(attempt: Attempt) -> object:

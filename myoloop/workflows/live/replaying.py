@@ -19,6 +19,8 @@ from myoloop.signals import RawTrial, load_raw_trials
 from myoloop.workflows.live.client import Client
 from myoloop.workflows.live.protocol import HOST, PORT, Status
 
+#: Of its own, since a prediction has a moments.sto too.
+FOLDER = "replay"
 _FRAME_RATE_HZ = 1000.0
 _FILES = {"moment": "moments.sto", "command": "commands.sto", "angle": "angles.sto"}
 _FRAMES_FILE = "frames.csv"
@@ -77,19 +79,19 @@ def replay(
 ) -> Replay:
     """Send a trial's EMG as it was recorded, with its angles. By default the first test trial is played.
 
-    With `out_dir`, the answers are saved in its folder `TRIAL`.
+    With `out_dir`, the answers are saved in its folder `TRIAL/replay`.
     """
     if duration_s is not None and not duration_s > 0:
         raise InputError(f"the duration is {duration_s:g} s. Give one above 0.")
     study = study if isinstance(study, Study) else load_study(study)
     recording = _load(study, trial)
     if out_dir is not None:
-        outputs = [Path(out_dir, recording.name, file) for file in (*_FILES.values(), _FRAMES_FILE)]
+        outputs = [Path(out_dir, recording.name, FOLDER, file) for file in (*_FILES.values(), _FRAMES_FILE)]
         refuse_overwrite(outputs, input_files(study))
     with Client(address) as client:
         played = _play(client, recording, real_time, duration_s or math.inf, progress)
     if out_dir is not None:
-        played.save(Path(out_dir, recording.name))
+        played.save(Path(out_dir, recording.name, FOLDER))
     return played
 
 

@@ -14,6 +14,7 @@ from myoloop.controllers.registry import label_of
 from myoloop.decoders.decoder import Decoder
 from myoloop.errors import InputError, SolverError
 from myoloop.models import Subject
+from myoloop.models.anatomy import RANGES_DEG
 from myoloop.recordings import JOINTS, Trial
 from myoloop.recordings.trial import Array
 from myoloop.simulation.device import device_lag_s
@@ -24,6 +25,7 @@ from myoloop.workflows.live.protocol import NO_ACTIVITY, Status
 
 #: Long enough for the filters, the delays and the activations to forget how they started.
 SETTLING_S = 0.3
+_BEYOND_DEG = 10
 #: A status, and with OK the values and the activity's number.
 Answer = tuple[Status, Sequence[float], int]
 _SETTLING, _BAD, _WRONG = (
@@ -179,6 +181,16 @@ def _subject_welcome(subject: Subject, hello: Hello, envelopes: Envelopes) -> di
     return {"emg_lag_s": envelopes.lag_s, "late_s": late_s, "notes": notes}
 
 
+def _angle_limits(hello: Hello) -> list[tuple[float, float]]:
+    """Beyond these, a joint's angle is in the wrong unit or has the wrong sign."""
+    return [
+        (math.radians(RANGES_DEG[name][0] - _BEYOND_DEG), math.radians(RANGES_DEG[name][1] + _BEYOND_DEG))
+        if name in JOINTS
+        else (-math.pi, math.pi)
+        for name in hello.angles
+    ]
+
+
 class _Moments:
     def __init__(self, subject: Subject, settings: Settings, hello: Hello) -> None:
         self._envelopes = Envelopes(subject, hello)
@@ -187,6 +199,7 @@ class _Moments:
         self._wearer = WearerMoment(setup)
         self._pose = [subject.geometry.rest_rad.get(name, 0.0) for name in setup.coordinates]
         self._places = [setup.coordinates.index(name) for name in hello.angles]
+        self._limits = _angle_limits(hello)
         self._joints = [JOINTS.index(joint) for joint in subject.joints]
         self._max_emg = settings.safety.max_emg
         # The same bound as a controller's safety layer has.
@@ -198,8 +211,8 @@ class _Moments:
         if envelopes is None or max(envelopes.tolist()) > self._max_emg:
             self.interrupt()
             return _BAD
-        for place, angle_rad in zip(self._places, angles_rad, strict=True):
-            if not abs(angle_rad) <= math.pi or (
+        for place, (low, high), angle_rad in zip(self._places, self._limits, angles_rad, strict=True):
+            if not low <= angle_rad <= high or (
                 self._good and abs(angle_rad - pose[place]) > self._max_move_rad
             ):
                 self._good = 0
@@ -264,6 +277,7 @@ class _Commands:
             )
         self._lost = np.full(len(setup.channels), np.nan), np.zeros(len(setup.sensed))
         self._max_emg, self._steps, self._frames = settings.safety.max_emg, 0, 0
+        self._limits = _angle_limits(hello)
         self._raw: list[Array] = []
         self._answer: Answer = _SETTLING
         self.interrupt()
@@ -277,7 +291,8 @@ class _Commands:
         if self._envelopes.wrong_kind:
             self._go_slack()
             return _WRONG
-        if not math.isfinite(sum(angles_rad) + sum(device_nm or ())):
+        possible = [low <= angle <= high for (low, high), angle in zip(self._limits, angles_rad, strict=True)]
+        if not (all(possible) and math.isfinite(sum(device_nm or ()))):
             self._go_slack()
             return _BAD
         if self._raw_wiring:
