@@ -36,7 +36,9 @@ def bare_step_s(subject: Subject, steps: int = 10_000) -> float:
 
         def work() -> None:
             for _ in range(steps):
-                api.setJointMotorControlArray(body, LINKS, api.TORQUE_CONTROL, forces=moments, physicsClientId=client)
+                api.setJointMotorControlArray(
+                    body, LINKS, api.TORQUE_CONTROL, forces=moments, physicsClientId=client
+                )
                 api.stepSimulation(client)
                 api.getJointStates(body, LINKS, client)
 
@@ -52,7 +54,9 @@ def main(study_path: str | Path | None = None) -> None:
     base = Settings(wearer={"weakness": 0.5}, simulation={"duration_s": 10})
     cases = [(name, name, base) for name in CONTROLLERS]
     cases.append(("emg-driven, adapting wearer", "emg-driven", base.override({"wearer.kind": "adapting"})))
-    cases.append(("emg-driven at 1 kHz", "emg-driven", base.override({"controllers.emg-driven.rate_hz": 1000})))
+    cases.append(
+        ("emg-driven at 1 kHz", "emg-driven", base.override({"controllers.emg-driven.rate_hz": 1000}))
+    )
     task = make_task(subject, trials[-1], base)
     print(f"{subject!r}{', synthetic' * subject.synthetic}; best of {REPEATS}, interleaved")
     print(f"{'controller':30}{'rate Hz':>8}{'step us':>9}{'bare us':>9}{'ratio':>7}{'x real time':>13}")

@@ -104,6 +104,7 @@ class AssistAsNeeded(Controller):
         s, step_s = self.settings, 1 / setup.rate_hz
         self._reference = Reference(s, setup, self.driven(setup), moments=True)
         self.notes, self._wearer = self._reference.notes, WearerMoment(setup)
+        self.gait = self._reference.gait
         self._reference.narrow(s.timing_s + self._wearer.late_s, s.timing_s)
         self._band_nm, self._most_nm = s.dead_band_nm_kg * setup.subject.mass_kg, setup.max_moment_nm
         self._keep, self._follow = (

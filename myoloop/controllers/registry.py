@@ -95,8 +95,8 @@ def make_controller(name: str, tables: Tables | None = None, where: str = "the s
         ) from None
     try:
         return kind(**settings)
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"{where}, [controllers.{label_of(name)}]: {error}") from error
     except Exception as error:
         raise InputError(f"{name} could not be made: {failure(error)}. Correct the class.") from error
 

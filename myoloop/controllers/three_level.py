@@ -111,7 +111,7 @@ class ThreeLevel(Controller):
         self.decoder = self._intent.decoder if self._intent and self._intent.reads_raw else None
         phased = self._intent is None or not s.state or any(state.until < 1 for state in s.state)
         self._strides = own_strides(setup) if phased else []
-        self._gait = PhaseEstimator(self._strides, setup) if phased else None
+        self.gait = PhaseEstimator(self._strides, setup) if phased else None
         modes = self._intent.decoder.activities if self._intent else tuple(map(_mode_of, self._strides))
         if not modes:
             raise InputError("its decoder recognises no activity. Give each calibration trial an activity.")
@@ -146,7 +146,7 @@ class ThreeLevel(Controller):
 
     def _recognise(self, reading: Reading) -> tuple[float, Any]:
         """How far to trust the present state, and its springs."""
-        gait, trust = self._gait, 1.0
+        gait, trust = self.gait, 1.0
         if gait:
             gait.step(reading)
         if self._intent:

@@ -63,7 +63,8 @@ class Trajectory(Controller):
 
     def start(self, setup: Setup) -> None:
         self._reference = Reference(self.settings, setup, self.driven(setup), moments=False)
-        self.notes, self._servo = self._reference.notes, Servo(self.settings, setup)
+        self.gait, self.notes = self._reference.gait, self._reference.notes
+        self._servo = Servo(self.settings, setup)
 
     def step(self, reading: Reading) -> Sequence[float]:
         command, trust = [0.0, 0.0], self._reference.step(reading)
@@ -106,11 +107,11 @@ class MomentProfile(Controller):
         ankle: Burst = Burst(peak_nm_kg=-0.4, peak_phase=0.48, rise=0.3, fall=0.14)
 
     def start(self, setup: Setup) -> None:
-        self._gait, self._setup = PhaseEstimator(own_strides(setup), setup), setup
+        self.gait, self._setup = PhaseEstimator(own_strides(setup), setup), setup
         self._bursts = {j: (self.settings.knee, self.settings.ankle)[j] for j in self.driven(setup)}
 
     def step(self, reading: Reading) -> Sequence[float]:
-        command, gait = [0.0, 0.0], self._gait
+        command, gait = [0.0, 0.0], self.gait
         gait.step(reading)
         for j, burst in self._bursts.items():
             after = (gait.phase + gait.pace_hz * self._setup.device_lag_s - burst.peak_phase) % 1.0

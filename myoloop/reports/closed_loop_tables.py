@@ -29,7 +29,7 @@ _SCORES = {
     "oscillating_share": ("oscillating (% of time)", 1, 100),
 }
 _ERRORS = ("rmse_deg", "moment_rmse_nm")
-_COMPARED = (*_ERRORS, "muscle_rms_nm", "device_rms_nm", "support_rms_nm")
+_COMPARED = (*_ERRORS, "clean_rmse_deg", "muscle_rms_nm", "device_rms_nm", "support_rms_nm")
 _SHORT = {"rmse_deg": "error °", "moment_rmse_nm": "error"}
 
 
@@ -75,7 +75,8 @@ def _margins(outcome: Outcome) -> list[str]:
 
 
 def comparison(outcomes: Sequence[Outcome]) -> Table:
-    columns = _columns(outcomes, _COMPARED)
+    outliers = any(stride["outlier"] for outcome in outcomes for stride in outcome.strides)
+    columns = _columns(outcomes, [key for key in _COMPARED if outliers or key != "clean_rmse_deg"])
     margins = ["gain at which it oscillates", "added delay at which it oscillates"] * any(
         o.margins for o in outcomes
     )

@@ -92,8 +92,8 @@ def _move(w: World, n: int, step_s: float) -> None:
     state, knee, ankle = w.state, w.joints[0], w.joints[1]
     angles, before = (state[0], state[1], state[2]), w.last_speeds
     k, a, h, theirs = kernel_terms(w.body[0], angles, (state[3], state[4], state[5]))
-    # PyBullet's speeds are half a step old, so its centrifugal terms would make energy drift by a percent
-    # in ten seconds. The moments make up the difference.
+    # PyBullet's speeds are half a step old, so its centrifugal terms would let energy drift.
+    # The moments make up the difference.
     now = (
         1.5 * state[3] - 0.5 * before[0],
         1.5 * state[4] - 0.5 * before[1],

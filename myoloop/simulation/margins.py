@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from myoloop.errors import DivergenceError
+from myoloop.errors import SimulationError
 from myoloop.models import Subject
 from myoloop.recordings import Trial
 from myoloop.signals import RawTrial
@@ -60,7 +60,7 @@ def stability_margins(
             return simulate(
                 subject, task, controller, settings=base.override(changes), calibration=calibration, raw=raw
             ).unstable
-        except DivergenceError:
+        except SimulationError:
             return True
 
     if fails():

@@ -20,8 +20,9 @@ from myoloop.simulation.result import Run
 SWINGS, MIN_SWING_DEG, MAX_SWING_S = 6, 1.0, 0.6
 #: The least swing of the device's moment: at a free joint, and on a dynamometer, where nothing moves.
 MIN_MOMENT_NM_KG, MIN_LOCKED_NM_KG = 0.01, 0.25
-#: The tap, as a share of the device's swing, and the share of its effect that must outlast two cycles.
-TAP, LASTING = 0.1, 0.3
+#: The tap, as a share of the device's swing, and the share of its effect that the next two cycles must each
+#: keep.
+TAP, LASTING = 0.2, 0.3
 #: One half of a cycle may be this many times the other.
 _UNEVEN = 2.5
 _QUICK_S = 0.1
@@ -128,4 +129,4 @@ def lasts(run: Run, suspect: Suspect, tapped_rad: Array) -> bool:
     apart = tapped_rad[: turns[-1]] - run.angles_rad[suspect.joint][: turns[-1]]
     # Each half cycle's own change, since an offset that stays is no oscillation.
     moved = [np.ptp(apart[a:b]) for a, b in zip(turns, turns[1:], strict=False)]
-    return bool(max(moved[4:]) > LASTING * max(moved[:2]) > 0)
+    return bool(min(max(moved[2:4]), max(moved[4:])) > LASTING * max(moved[:2]) > 0)

@@ -21,6 +21,15 @@ _MAINS_HZ = 50.0
 _REST = 0.002
 
 
+def decoder_of(controller: Any) -> Any:
+    """The myoloop decoder that a controller keeps as `decoder`, which is how it asks for `raw_emg`."""
+    if (decoder := getattr(controller, "decoder", None)) is None:
+        return None
+    from myoloop.decoders import Decoder
+
+    return decoder if isinstance(decoder, Decoder) else None
+
+
 class RawEmg:
     def __init__(
         self,

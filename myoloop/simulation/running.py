@@ -13,6 +13,7 @@ import numpy as np
 from myoloop._jit import bind
 from myoloop.controllers import LiveController, Setup, make_controller
 from myoloop.controllers.interface import ControllerSettings, coordinates_of
+from myoloop.controllers.phase import PhaseEstimator
 from myoloop.controllers.registry import label_of
 from myoloop.errors import DivergenceError, InputError, SimulationError
 from myoloop.models import Subject
@@ -23,7 +24,7 @@ from myoloop.simulation._bundle import bundle
 from myoloop.simulation.device import device_lag_s, worn
 from myoloop.simulation.leg import Leg, pybullet
 from myoloop.simulation.oscillation import Suspect, lasts, suspects, taps_nm
-from myoloop.simulation.raw_emg import RawEmg
+from myoloop.simulation.raw_emg import RawEmg, decoder_of
 from myoloop.simulation.result import Run, collect
 from myoloop.simulation.scenarios import Task, make_task
 from myoloop.simulation.sensors import emg_lag_s, make_sensors
@@ -158,7 +159,7 @@ class Loop:
         self._wearer = make_wearer(subject, task.trial, settings, np.arange(-lead, count) * step_s)
         self._sensors = make_sensors(setup, settings, lead * step_s, count * step_s)
         self._raw: Any = None
-        if decoder := getattr(controller, "decoder", None):
+        if decoder := decoder_of(controller):
             if raw is None or not settings.scenario.needs_trial or settings.scenario.excitation != "recorded":
                 raise InputError(
                     f"controller {name!r}: a decoder file reads recorded EMG, and this run has none. Replay "
@@ -219,7 +220,11 @@ class Loop:
     def result(self, stopped: str | None) -> Run:
         controller = self.live.controller
         own = getattr(controller, "notes", ())
-        notes = [Note("info", text) for text in own] if isinstance(own, list) else []
+        notes = [Note("info", str(text)) for text in own] if isinstance(own, list) else []
+        gait = getattr(controller, "gait", None)
+        if isinstance(gait, PhaseEstimator) and gait.mean_trust < 0.8 and not stopped:
+            text = f"The movement resembled a calibration stride only {gait.mean_trust:.0%} of the time"
+            notes.append(Note("warning", f"{text}, and the gait phase was not followed otherwise."))
         name, checked = self.live.name, getattr(controller, "settings", None)
         given = (
             checked.model_dump()

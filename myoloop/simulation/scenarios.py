@@ -64,6 +64,14 @@ def _gait(subject: Subject, trial: Trial, s: ScenarioSettings) -> Task:
         notes.append(
             Note("warning", f"The {joint} has no recorded moment, so it follows the recording unscored.")
         )
+    if s.load == "recorded" and (suspect := (trial.valid & ~trial.clean).mean()):
+        text = f"Outlier strides make up {suspect:.0%} of the trial, and are replayed and scored"
+        notes.append(Note("info", f"{text} like the rest. The error over clean strides is given too."))
+    if not trial.valid.all():
+        text = (
+            f"{1 - trial.valid.mean():.0%} of the trial was not measured. It is replayed as it was filled in"
+        )
+        notes.append(Note("warning", f"{text}, and left out of the scores."))
     if "hip_flexion" not in trial.angles_rad:
         notes.append(
             Note("info", "No hip angle was recorded, so the thigh hangs still and the load stands in for it.")

@@ -147,6 +147,8 @@ def cautions(run: Run) -> Iterator[Note]:
                     "warning",
                     f"{text} for {mask.sum() * run.step_s:.2f} s, first at {run.time_s[mask][0]:.2f} s.",
                 )
+    if run.controller != "none" and not any(command.any() for command in run.command_nm.values()):
+        yield Note("warning", "It never commanded a moment.")
     if run.slack.any():
         text = f"Bad readings kept the device slack for {run.slack.sum() * run.step_s:.2f} s"
         yield Note("warning", f"{text}, first at {run.time_s[run.slack][0]:.2f} s.")

@@ -19,7 +19,7 @@ from myoloop.simulation import Settings
 from myoloop.simulation.leg import pybullet
 from myoloop.workflows.prediction_files import FILES, write_prediction
 from myoloop.workflows.results import Results, as_study
-from myoloop.workflows.simulate import _names, run_bench
+from myoloop.workflows.simulate import controller_names, run_bench
 from myoloop.workflows.synthetic import write_synthetic_study
 
 
@@ -41,7 +41,7 @@ def run_study(
     refuse_overwrite(
         [*outputs, *(out / spec.name / name for spec in study.trials for name in FILES)], input_files(study)
     )
-    _names(
+    controller_names(
         controllers,
         Settings.from_study(study).override({} if weakness is None else {"wearer.weakness": weakness}),
     )

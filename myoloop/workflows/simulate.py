@@ -1,7 +1,7 @@
 """Try controllers on a study's trials, and write the files and the report."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +9,26 @@ from myoloop._files import refuse_overwrite, write_json, write_text
 from myoloop._version import __version__
 from myoloop.controllers import make_controller
 from myoloop.controllers.registry import label_of
-from myoloop.errors import InputError, MyoloopError, SimulationError
+from myoloop.errors import InputError, MyoloopError
 from myoloop.models import Subject, load_subject
+from myoloop.models.coverage import range_notes
 from myoloop.models.generic import input_files
+from myoloop.models.inputs import trial_inputs
+from myoloop.models.study_anatomy import Progress, silent
 from myoloop.recordings import Note, Study, Trial, load_study
 from myoloop.recordings.settings import folded_keys
 from myoloop.reports.closed_loop import trial_section
 from myoloop.reports.closed_loop_tables import terminal_table
-from myoloop.reports.page import Section, render_page
+from myoloop.reports.page import Section, Text, render_page
 from myoloop.signals import RawTrial, load_raw_trials, load_trials
-from myoloop.simulation import Run, Settings, against, simulate, stability_margins
+from myoloop.simulation import Run, Settings
+from myoloop.simulation.bench import try_controllers
 from myoloop.simulation.leg import pybullet
 from myoloop.simulation.outcome import Outcome
 from myoloop.simulation.result import FILES
 from myoloop.simulation.scenarios import make_task
 from myoloop.simulation.viewer import require_window
 
-Progress = Callable[[str, float], None]
 TABLE_TITLE = "Closed loop (RMS; moments in N m)"
 
 
@@ -61,11 +64,7 @@ class Bench:
         return terminal_table(self.outcomes)
 
 
-def _silent(stage: str, fraction: float) -> None:
-    pass
-
-
-def _names(controllers: Sequence[str] | None, settings: Settings) -> list[str]:
+def controller_names(controllers: Sequence[str] | None, settings: Settings) -> list[str]:
     """The controllers to run, `none` first. A mistake in any is refused before the first is run."""
     wanted = [controllers] if isinstance(controllers, str) else controllers or settings.simulation.controllers
     names = list(dict.fromkeys(["none", *wanted]))
@@ -103,7 +102,7 @@ def run_bench(
     weakness: float | None = None,
     margins: bool | None = None,
     gui: bool = False,
-    progress: Progress = _silent,
+    progress: Progress = silent,
 ) -> Bench:
     """Simulate the test trials among `trials`, and write `TRIAL/NAME/*.sto` under `out_dir`.
 
@@ -112,99 +111,71 @@ def run_bench(
     """
     given = {"wearer.weakness": weakness, "simulation.margins": margins}
     settings = Settings.from_study(study).override({k: v for k, v in given.items() if v is not None})
-    names, (chosen, notes) = _names(controllers, settings), _chosen(trials, settings)
+    names, (chosen, notes) = controller_names(controllers, settings), _chosen(trials, settings)
     titles = [trial.name if settings.scenario.needs_trial else settings.scenario.kind for trial in chosen]
     folders = [Path(out_dir, title, label_of(name)) for title in titles for name in names]
     refuse_overwrite([folder / file for folder in folders for file in FILES], input_files(study))
     pybullet()
     if gui:
         require_window()
-    asked = controllers or settings.simulation.controllers
-    trying = _Trying(
-        subject, settings, [t for t in trials if t.use == "calibrate"], asked if gui else (), study
-    )
+    calibration = [trial for trial in trials if trial.use == "calibrate"]
+    runs: Mapping[str, Run]
+    shown = (controllers or settings.simulation.controllers) if gui else ()
     outcomes, sections, told = [], [], list(notes)
     for k, (trial, title) in enumerate(zip(chosen, titles, strict=True)):
 
-        def report(fraction: float, k: int = k, title: str = title) -> None:
-            progress(f"simulating {title}", (k + fraction) / len(chosen))
+        def report(done: int, share: float, k: int = k, title: str = title) -> None:
+            progress(f"Simulating {title}", (k + (done + share) / (len(names) + 1)) / len(chosen))
 
-        own, runs, task_notes = trying.all(trial, title, names, report)
-        for outcome in own:
-            folder = Path(out_dir, title, outcome.controller)
-            if outcome.controller in runs:
-                runs[outcome.controller].save(folder)
-            for file in () if outcome.controller in runs or not folder.is_dir() else FILES:
-                (folder / file).unlink(missing_ok=True)  # an earlier run's would pass for this one's
-            told += [Note(n.level, f"{title}, {outcome.controller}: {n.text}") for n in outcome.notes]
-        told += [Note(note.level, f"{title}: {note.text}") for note in task_notes]
-        sections.append(trial_section(own, runs, settings, [*notes, *task_notes]))
-        outcomes += own
-    uses: dict[str, str] = {
-        title: trial.use if settings.scenario.needs_trial else "test"
-        for title, trial in zip(titles, chosen, strict=True)
-    }
-    return Bench(settings, tuple(outcomes), tuple(sections), tuple(told), uses)
-
-
-@dataclass(frozen=True)
-class _Trying:
-    subject: Subject
-    settings: Settings
-    calibration: Sequence[Trial]
-    shown: Sequence[str]
-    study: Study
-
-    def raw(self, trial: Trial, name: str) -> RawTrial | None:
-        """The unconditioned recording, which only a controller with a decoder file needs."""
-        if "decoder" not in folded_keys(self.settings.controllers.get(label_of(name), {})):
-            return None
-        own = tuple(spec for spec in self.study.trials if spec.name == trial.name)
-        return next(iter(load_raw_trials(self.study.model_copy(update={"trials": own}))), None)
-
-    def all(
-        self, trial: Trial, title: str, names: Sequence[str], progress: Callable[[float], None]
-    ) -> tuple[list[Outcome], dict[str, Run], Sequence[Note]]:
-        progress(0.0)
+        report(0, 0.0)
         try:
-            task = make_task(self.subject, trial, self.settings)
+            task = make_task(subject, trial, settings)
         except InputError as error:
-            refusal = InputError(f"{self.settings.where}: {error}")
-            return [Outcome(title, label_of(name), error=refusal) for name in names], {}, ()
-        outcomes: list[Outcome] = []
-        runs: dict[str, Run] = {}
-        options: dict[str, Any] = {"settings": self.settings, "calibration": self.calibration}
-        for k, name in enumerate(names):
+            refusal = InputError(f"{settings.where}: {error}")
+            own, runs, about = [Outcome(title, label_of(name), error=refusal) for name in names], {}, []
+        else:
+            raw, about = _raw(study, trial, names, settings), list(task.notes)
+            own, runs = try_controllers(
+                subject, task, names, settings, calibration=calibration, raw=raw, shown=shown, progress=report
+            )
+        told += [Note(note.level, f"{title}: {note.text}") for note in about]
+        for outcome in own:
+            _save(runs.get(outcome.controller), Path(out_dir, title, outcome.controller))
+            told += [Note(n.level, f"{title}, {outcome.controller}: {n.text}") for n in outcome.notes]
+        sections.append(trial_section(own, runs, settings, [*notes, *about]))
+        outcomes += own
+    uses = [trial.use if settings.scenario.needs_trial else "test" for trial in chosen]
+    return Bench(
+        settings, tuple(outcomes), tuple(sections), tuple(told), dict(zip(titles, uses, strict=True))
+    )
 
-            def report(fraction: float, k: int = k) -> None:
-                progress((k + fraction) / (len(names) + 1))
 
-            label = label_of(name)
-            try:
-                options["raw"] = self.raw(trial, name)
-                runs[label] = simulate(
-                    self.subject, task, name, gui=name in self.shown, progress=report, **options
-                )
-                wanted = self.settings.simulation.margins and name != "none"
-                margins = stability_margins(self.subject, task, name, **options) if wanted else None
-            except (SimulationError, InputError) as error:
-                # What stops `none` is a mistake in the settings, not something about a controller.
-                if name == "none" and isinstance(error, InputError):
-                    raise
-                partial = getattr(error, "partial", None)
-                if isinstance(partial, Run) and len(partial.time_s):
-                    runs.setdefault(label, partial)
-                    vars(error)["partial"] = None  # saved, and large
-                outcomes.append(Outcome(title, label, error=error.with_traceback(None)))
-                continue
-            run, baseline = runs[label], runs.get("none")
-            scores, strides = run.scores, run.stride_scores
-            if baseline and baseline.scores:
-                scores = against(scores, baseline.scores)
-                strides = list(map(against, strides, baseline.stride_scores))
-            notes = tuple(note for note in run.notes if note not in task.notes)
-            outcomes.append(Outcome(title, label, scores, strides, notes, run.controller_settings, margins))
-        return outcomes, runs, task.notes
+def _raw(study: Study, trial: Trial, names: Sequence[str], settings: Settings) -> RawTrial | None:
+    """The unconditioned recording, which only a controller with a decoder file needs."""
+    if not any("decoder" in folded_keys(settings.controllers.get(label_of(name), {})) for name in names):
+        return None
+    own = tuple(spec for spec in study.trials if spec.name == trial.name)
+    return next(iter(load_raw_trials(study.model_copy(update={"trials": own}))), None)
+
+
+def _save(run: Run | None, folder: Path) -> None:
+    if run:
+        run.save(folder)
+    elif folder.is_dir():
+        for file in FILES:
+            (folder / file).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+
+
+def _data_warnings(subject: Subject, trials: Sequence[Trial], bench: Bench) -> list[Note]:
+    """What loading and prediction would have said of the recordings that were replayed."""
+    ran = {outcome.trial for outcome in bench.outcomes if outcome.status != "not run"}
+    return [
+        Note(note.level, f"{trial.name}: {note.text}")
+        for trial in trials
+        if trial.name in ran and bench.settings.scenario.needs_trial
+        for note in (*trial.notes, *range_notes(subject, trial, trial_inputs(subject, trial)))
+        if note.level == "warning"
+    ]
 
 
 def simulate_study(
@@ -216,7 +187,7 @@ def simulate_study(
     weakness: float | None = None,
     margins: bool | None = None,
     gui: bool = False,
-    progress: Progress = _silent,
+    progress: Progress = silent,
 ) -> Bench:
     """`myoloop simulate`: `run_bench`, with `metrics.json` and `report.html`."""
     study = study if isinstance(study, Study) else load_study(study)
@@ -229,12 +200,15 @@ def simulate_study(
         raise InputError(
             f"--weakness is {weakness:g}. Give a share from 0, for full strength, to 1, for none."
         )
-    _names(controllers, Settings.from_study(study))
+    controller_names(controllers, Settings.from_study(study))
     trials, _ = load_trials(study, processing=subject.emg)
     bench = run_bench(
         study, subject, trials, out_dir,
         controllers=controllers, weakness=weakness, margins=margins, gui=gui, progress=progress,
     )  # fmt: skip
+    if warnings := _data_warnings(subject, trials, bench):
+        section = Section("The recordings", [Text(note.text, note.level) for note in warnings])
+        bench = replace(bench, sections=(section, *bench.sections), notes=(*warnings, *bench.notes))
     about = {"myoloop_version": __version__, "subject": subject.name, "synthetic": subject.synthetic}
     write_json(outputs[0], about | {"closed_loop": bench.metrics()})
     banner = "Synthetic person: nothing here was measured." if subject.synthetic else None

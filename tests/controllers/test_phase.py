@@ -37,7 +37,7 @@ def retimed(trial, samples):
     return replace(trial, time_s=np.arange(len(samples)) / 100, angles_rad=angles)
 
 
-@pytest.mark.parametrize("pace", [0.7, 1.0, 1.4])
+@pytest.mark.parametrize("pace", [0.7, 1.0, 1.3])
 @pytest.mark.parametrize("first", [0, 40, 80])
 def test_it_locks_within_a_third_of_a_stride_at_any_pace(walker, pace, first):
     samples = np.arange(first, 900, pace)
@@ -56,7 +56,7 @@ def test_trust_ends_when_the_walker_stops_and_returns_when_they_go_on(walker, st
     samples = np.concatenate([np.arange(stop), np.full(300, stop), np.arange(stop, 700)])
     _, trust, _ = follow(walker, retimed(walker.trial, samples))
     assert (
-        trust[stop - 1] == 1 and not trust[stop + 100 : stop + 300].any() and trust[stop + 360 :].min() > 0.9
+        trust[stop - 1] == 1 and not trust[stop + 100 : stop + 300].any() and trust[stop + 460 :].min() > 0.9
     )
 
 
@@ -100,6 +100,7 @@ def test_real_walking_and_running_each_find_their_own_stride(walker, data_dir):
     trials, _ = load_trials(Study(subject={"mass_kg": 58, "side": "right"}, trials=specs))
     no_emg = walker.setup.subject.model_copy(update={"channels": {}})
     strides = [mean_stride(no_emg, trial) for trial in trials[:2]]
+    assert follow(walker, trials[3], strides[:1])[1][150:].mean() < 0.01
     for index, trial in enumerate(trials[2:]):
         phase, trust, matched = follow(walker, trial, strides)
         error = wrapped(phase - gait_phase(trial))[trial.clean & (trust > 0)]

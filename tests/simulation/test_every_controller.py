@@ -72,5 +72,6 @@ def test_deterministic_limited_and_causal(walker, scene, name):
     commands, others = (np.array(list(r.command_nm.values())) for r in (first, other))
     if name == "none" or (name in GAIT_ONLY and task.kind != "gait"):
         assert not commands.any()
+        assert name == "none" or any("resembled" in note.text for note in first.notes)
     elif task.kind == "gait" or name not in ("on-off", "decoder-position"):
         assert np.ptp(commands) > 0.1 and not np.array_equal(commands, others)

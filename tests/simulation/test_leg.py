@@ -60,13 +60,14 @@ def limp(walker, segments, joints, **pose_deg):
 
 def test_the_passive_leg_keeps_its_energy(walker):
     """The foot's mass is put under the ankle, so that it swings clear of the end of its range."""
-    foot = SEGMENTS.foot.model_copy(update={"centre_m": (0.02, -0.06)})
+    foot = SEGMENTS.foot.model_copy(update={"centre_m": (0.0, -0.06)})
     segments = SEGMENTS.model_copy(update={"foot": foot})
-    run = limp(walker, segments, ("knee", "ankle"), knee_deg=115, ankle_deg=-10)
+    run = limp(walker, segments, ("knee", "ankle"), knee_deg=105, ankle_deg=15)
     kinetic, potential = energy_j(segments, [*run.angles_rad.values(), run.thigh_rad])
     print("energy change (%):", 100 * np.ptp(kinetic + potential) / kinetic.max())
+    assert not run.stop_nm["ankle"].any()
     assert min(map(np.ptp, run.angles_rad.values())) > 0.5
-    assert np.ptp(kinetic + potential) < 0.01 * kinetic.max()
+    assert np.ptp(kinetic + potential) < 0.001 * kinetic.max()
 
 
 def test_links_are_not_damped(leg):

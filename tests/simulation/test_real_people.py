@@ -46,7 +46,7 @@ def test_a_reversed_controller_is_worse_than_none(treadmill, name):
     assert ankle(wrong, "opposing_share") > 5 * ankle(right, "opposing_share")
 
 
-@pytest.mark.parametrize("kind, ratio", [("gait", 2.0), ("seated", 1.0)])
+@pytest.mark.parametrize("kind, ratio", [("gait", 1.5), ("seated", 1.0)])
 def test_a_high_support_ratio_with_a_long_delay_is_unstable(treadmill, kind, ratio):
     def run(ratio, delay_s):
         changes = {"controllers.emg-driven.support_ratio": ratio, "device.delay_s": delay_s}
