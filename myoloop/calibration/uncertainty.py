@@ -17,8 +17,8 @@ from myoloop.models.record import Estimate, TradeOff, Verdict
 from myoloop.muscle_models.curves import Array
 
 _REACH = NormalDist().inv_cdf((1 + COVERAGE) / 2)
-#: A parameter is determined when the data at least halve its prior's spread.
-_DETERMINED = 0.5
+#: A parameter is determined when the data at least halve its prior's variance.
+_DETERMINED = 0.5**0.5
 _TRADE_OFF, _MOST_TRADE_OFFS = 0.6, 15
 
 

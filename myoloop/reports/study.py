@@ -98,7 +98,7 @@ def _parameter_blocks(subject: Subject) -> list[Block]:
         Text(
             "Many sets of parameters give the same moments. Quote one only if it is determined, which "
             "means that the data at "
-            "least halved its prior's spread; and even then it absorbs whatever the model lacks."
+            "least halved its prior's variance; and even then it absorbs whatever the model lacks."
         ),
         parameters_picture(record, subject.muscle_names),
         muscles,
