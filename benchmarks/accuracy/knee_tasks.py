@@ -12,7 +12,7 @@ import numpy as np
 from myoloop.decoders import METHODS
 from myoloop.decoders.evaluation import accuracy
 from myoloop.recordings import Study, read_recording
-from myoloop.workflows.decode import decode
+from myoloop.workflows.decode import decode_study
 
 GROUPS = {"healthy": ("2N", "3N", "4N", "5N", "6N"), "knee condition": ("1A", "2A", "3A")}
 ACTIVITIES = {"gait": "mar", "standing": "pie", "seated": "sen"}
@@ -53,10 +53,10 @@ def row(name, results):
 def main(data, methods):
     for group, people in GROUPS.items():
         print(f"\n{group}: method | activity | R² {', '.join(ACTIVITIES)} | switch")
-        runs = [decode(study_of(data, person), methods=methods).methods for person in people]
+        runs = [decode_study(study_of(data, person), methods=methods).methods for person in people]
         for method in methods:
             print(row(method, [run[method] for run in runs]), flush=True)
-        print(row("auto, no lead-in", [decode(study_of(data, p, lead_in_s=0)).first for p in people]))
+        print(row("auto, no lead-in", [decode_study(study_of(data, p, lead_in_s=0)).first for p in people]))
         if "gmr" in methods:
             shares = [e.scores("knee_angle")["coverage"] for run in runs for e in run["gmr"].evaluations]
             print(f"gmr: {np.mean(shares):.0%} of errors are within two standard deviations")

@@ -6,11 +6,13 @@ python benchmarks/accuracy/treadmill_decoders.py DATA
 import sys
 from pathlib import Path
 
-from myoloop.workflows.decode import decode
+from myoloop.workflows.decode import decode_study
 
 
 def main(data):
-    runs = [decode(data / "treadmill" / "study.toml", methods="all", target=t) for t in ("angle", "moment")]
+    runs = [
+        decode_study(data / "treadmill" / "study.toml", methods="all", target=t) for t in ("angle", "moment")
+    ]
     print("method |", " | ".join(target for run in runs for target in run.first.decoder.targets))
     for method in runs[0].methods:
         tests = [run.methods[method].evaluations[0] for run in runs]

@@ -166,7 +166,7 @@ def _comparisons(results: Mapping[str, MethodResult]) -> dict[str, Comparison]:
     return found
 
 
-def decode_study(
+def train_and_score(
     study: Study,
     methods: Sequence[str],
     settings: DecoderSettings,

@@ -12,17 +12,15 @@ from myoloop._version import __version__
 from myoloop.decoders.decoder import load_decoder
 from myoloop.decoders.evaluation import Evaluation, accuracy, confusion, display_unit
 from myoloop.decoders.settings import METHODS, check_method
-from myoloop.decoders.study import Decoding, MethodResult, decode_study, study_settings
+from myoloop.decoders.study import Decoding, MethodResult, study_settings, train_and_score
 from myoloop.errors import InputError
 from myoloop.recordings import JOINTS, Column, Study, TimeSeries, load_study, write_csv, write_sto
 from myoloop.recordings.coordinates import COORDINATES
 from myoloop.signals import RawTrial
 from myoloop.signals.gaps import TOLERANCE_S
 
-__all__ = ["decode"]
 
-
-def decode(
+def decode_study(
     study: Study | str | Path,
     output: str | Path | None = None,
     *,
@@ -53,7 +51,7 @@ def decode(
             raise InputError(f"{decoder}: it decodes the {own}, not the {target}. Leave the target out.")
         target = own
     names = names or ([] if trained else ["auto"])
-    decoding = decode_study(
+    decoding = train_and_score(
         study, names, study_settings(study, target=target), trained=trained, progress=progress
     )
     if output is not None:

@@ -17,10 +17,8 @@ from myoloop.errors import InputError
 from myoloop.recordings import write_csv
 from myoloop.reports.reference import reference_page
 
-__all__ = ["reference"]
 
-
-def reference(
+def write_reference(
     output: str | Path,
     *,
     speed_m_s: float,

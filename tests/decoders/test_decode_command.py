@@ -9,7 +9,7 @@ from myoloop.decoders.evaluation import accuracy
 from myoloop.recordings import load_study, read_sto, write_csv
 from myoloop.signals import load_trials, r_squared
 from myoloop.signals.repetitions import trapezoid_cue
-from myoloop.workflows.decode import decode
+from myoloop.workflows.decode import decode_study
 
 HOSTILE = "=<b>$up$"
 
@@ -61,18 +61,18 @@ def test_outputs_have_the_inputs_names_signs_and_times(movements, cli, tmp_path)
 
 def test_the_test_windows_teach_nothing(movements, tmp_path):
     study = write_study(tmp_path, ["gait", "stairs"])
-    decode(study).first.decoder.save(tmp_path / "before.npz")
+    decode_study(study).first.decoder.save(tmp_path / "before.npz")
     for number, trial in enumerate(movements):
         scale = np.where(np.arange(10000) < 6000, 1, 0.5)
         write_recording(
             tmp_path / f"{number}.csv", trial.signals * scale[:, None], trial.targets["knee_angle"] * scale
         )
-    decode(study).first.decoder.save(tmp_path / "after.npz")
+    decode_study(study).first.decoder.save(tmp_path / "after.npz")
     assert (tmp_path / "before.npz").read_bytes() == (tmp_path / "after.npz").read_bytes()
 
 
 def test_the_lead_in_is_the_gap_and_no_training_sample(movements, tmp_path):
-    result = decode(write_study(tmp_path, ["gait"]), methods="tracker").first
+    result = decode_study(write_study(tmp_path, ["gait"]), methods="tracker").first
     expected = result.decoder.predict(movements[0].signals[6000:].round(6)).values["knee_angle"][250:]
     np.testing.assert_allclose(result.evaluations[0].decoded.values["knee_angle"], expected, atol=1e-9)
 
@@ -80,7 +80,7 @@ def test_the_lead_in_is_the_gap_and_no_training_sample(movements, tmp_path):
 def test_overlapping_windows_and_a_changed_gain_are_warned_of(movements, tmp_path):
     scale = np.where(np.arange(10000) < 6000, 1, 50)[:, None]
     write_recording(tmp_path / "0.csv", movements[0].signals * scale, movements[0].targets["knee_angle"])
-    notes = decode(write_study(tmp_path, ["gait"], split=(6, 5)), methods="linear").notes
+    notes = decode_study(write_study(tmp_path, ["gait"], split=(6, 5)), methods="linear").notes
     warnings = " ".join(note.text for note in notes if note.level == "warning")
     assert "overlaps a calibrate trial" in warnings and "far weaker or stronger" in warnings
 
@@ -91,13 +91,13 @@ def test_transfers_become_four_activities_and_a_cue_can_be_the_target(synthetic,
     emg = drive * synthetic.emg_noise(np.random.default_rng(0), drive.shape, 1000)
     write_recording(tmp_path / "0.csv", emg, 1.5 * cue)
     table = 'repetitions = {chair = "transfers"}'
-    result = decode(write_study(tmp_path, ["chair"], table, (15, 15.25)), methods="tracker").first
+    result = decode_study(write_study(tmp_path, ["chair"], table, (15, 15.25)), methods="tracker").first
     assert result.decoder.activities == ("sitting down", "sitting rest", "standing rest", "standing up")
     assert accuracy(result.evaluations) > 0.9
 
     table = 'cue = {joint = "knee", rest_s = 1.5, ramp_s = 1, hold_s = 1.5, high_deg = 30}\nelectrodes = 1\n'
     table += "grids = [{shape = [2, 2]}]\nbipolar = false"
-    decode(write_study(tmp_path, ["chair"], table, (15, 15.25)), tmp_path / "out", methods="lasso")
+    decode_study(write_study(tmp_path, ["chair"], table, (15, 15.25)), tmp_path / "out", methods="lasso")
     assert r_squared(-30 * cue[15250:], read_sto(tmp_path / "out/test0/angles.sto")["knee_angle_r"]) > 0.8
     assert "grid 1, row" in (tmp_path / "out/report.html").read_text()
 
@@ -133,7 +133,7 @@ def test_an_input_is_never_overwritten(movements, cli, tmp_path):
 
 def test_real_knee_tasks(data_dir, script):
     tasks = script("benchmarks/accuracy/knee_tasks.py")
-    results = [decode(tasks.study_of(data_dir, person)).first for person in tasks.GROUPS["healthy"]]
+    results = [decode_study(tasks.study_of(data_dir, person)).first for person in tasks.GROUPS["healthy"]]
     fits = [[e.scores("knee_angle")["r_squared"] for e in result.evaluations] for result in results]
     assert np.mean([accuracy(result.evaluations) for result in results]) >= 0.93
     assert (np.median(fits, axis=0) >= [0.85, 0.92, 0.92]).all()
@@ -149,7 +149,7 @@ def test_a_decoder_of_walking_envelopes_does_not_vouch_for_a_leg_at_rest(data_di
 
 
 def test_real_treadmill_moments_beat_lagged_regression(data_dir, tmp_path):
-    run = decode(data_dir / "treadmill/study.toml", tmp_path, target="moment").first.evaluations[0]
+    run = decode_study(data_dir / "treadmill/study.toml", tmp_path, target="moment").first.evaluations[0]
     assert run.scores("knee_moment")["r_squared"] > 0.52 and run.scores("ankle_moment")["r_squared"] > 0.9
     ours, theirs = (
         read_sto(tmp_path / "walk-second-half/moments.sto"),

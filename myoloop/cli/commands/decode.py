@@ -26,10 +26,10 @@ def command(
 ) -> None:
     """Learn angle, moment or activity from EMG, and score it on the test trials."""
     from myoloop.reports.decoding import score_table
-    from myoloop.workflows.decode import decode
+    from myoloop.workflows.decode import decode_study
 
     with progress_bar() as progress:
-        decoding = decode(
+        decoding = decode_study(
             study, output, methods=method or (), target=target, decoder=decoder, progress=progress
         )
     for note in decoding.notes:

@@ -27,13 +27,13 @@ def command(
 ) -> None:
     """Give a typical stride of angle and moment for a speed, height and mass."""
     from myoloop.reports.reference import extremes_table
-    from myoloop.workflows.reference import reference
+    from myoloop.workflows.reference import write_reference
 
     with warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", ".*outside the fitted range"
         )  # said below, without Python's trimmings
-        gait = reference(
+        gait = write_reference(
             output,
             speed_m_s=speed,
             height_m=height,
