@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from myoloop.recordings import JOINTS
-from myoloop.reports.group import PREDICTION, Cohort, Measure, Member, spread
+from myoloop.reports.group import PREDICTION, Cohort, Measure, spread
 from myoloop.reports.page import COLOURS, Block, Section, Table, Text, figure, number, picture, render_page
 
 #: Heading, decimals and scale.
@@ -16,13 +16,6 @@ _LOOP_SCORES = {
     "device_rms_nm": ("device RMS (N m)", 1, 1),
     "metabolic_change": ("metabolic change (%)", 0, 100),
 }
-
-
-def _warnings(member: Member) -> int:
-    calibration = member.metrics["calibration"] or {"warnings": ()}
-    return len(calibration["warnings"]) + sum(
-        len(own["warnings"]) for own in member.metrics["trials"].values()
-    )
 
 
 def study_table(cohort: Cohort) -> Table:
@@ -36,7 +29,7 @@ def study_table(cohort: Cohort) -> Table:
             number(r2.get(Measure(PREDICTION, None, joint, "r2"), {}).get(member.name)) for joint in JOINTS
         ]
         subject = member.metrics["subject"] + " (synthetic)" * member.metrics["synthetic"]
-        rows.append([member.name, subject, "ok", *cells, str(_warnings(member))])
+        rows.append([member.name, subject, "ok", *cells, str(len(member.warnings))])
     header = ["folder", "subject", "status", "knee test R²", "ankle test R²", "warnings in its report"]
     return Table("Studies", header, rows)
 

@@ -39,6 +39,12 @@ class Member:
     #: Whether its results were already there.
     resumed: bool = False
 
+    @property
+    def warnings(self) -> list[str]:
+        """About its calibration and its trials."""
+        parts = [self.metrics.get("calibration") or {}, *self.metrics.get("trials", {}).values()]
+        return [text for part in parts for text in part.get("warnings", ())]
+
     def records(self) -> Iterator[dict[str, Any]]:
         own = self.metrics
         about = dict.fromkeys(COLUMNS) | {"study": self.name}

@@ -25,7 +25,7 @@ def cost_in_words(sweep: Sweep) -> str:
 
 def _span(costs: Sequence[float]) -> str:
     finite = [cost for cost in costs if math.isfinite(cost)]
-    span = [f"{cost_text(min(finite))} to {cost_text(max(finite))}"] if finite else []
+    span = [" to ".join(dict.fromkeys(cost_text(end(finite)) for end in (min, max)))] if finite else []
     return "; ".join(span + [f"{len(costs) - len(finite)} not ok"] * (len(finite) < len(costs)))
 
 

@@ -6,7 +6,8 @@ import pytest
 
 from myoloop.errors import InputError
 from myoloop.workflows.cohort import Cohort, Member, run_cohort
-from myoloop.workflows.cohort.folders import folder_names
+from myoloop.workflows.cohort.folders import Folder, folder_names
+from myoloop.workflows.jobs.journal import Journal
 
 
 def test_a_bad_study_stops_no_other_and_only_changed_ones_run_again(copy_study, cli, tmp_path):
@@ -39,8 +40,19 @@ def test_a_bad_study_stops_no_other_and_only_changed_ones_run_again(copy_study, 
     second.with_name("synthetic_moments.sto").write_text("spoilt")
     assert [(m.resumed, bool(m.error)) for m in run_cohort([first, second], out).members] == [(1, 0), (0, 1)]
     assert not [path for path in (out / "=p02").rglob("*") if path.is_file()]
-    (out / "p01" / "subject.json").unlink()
-    assert not run_cohort([first], out).members[0].resumed and (out / "p01" / "subject.json").exists()
+
+
+def test_results_that_were_edited_are_neither_trusted_nor_removed_and_inputs_are_safe(tmp_path):
+    (recording := tmp_path / "emg.sto").write_text("measured")
+    folder = Folder(tmp_path, ".", Journal(tmp_path), [recording])
+    folder.replace({"a.sto": b"1", "b.sto": b"2"}, "key")
+    assert folder.holds("key") and not folder.holds("another")
+    (tmp_path / "b.sto").write_text("edited")
+    assert not folder.holds("key")
+    folder.replace({}, None)
+    assert not (tmp_path / "a.sto").exists() and (tmp_path / "b.sto").exists()
+    with pytest.raises(InputError, match="would be overwritten"):
+        folder.replace({"emg.sto": b"3"}, "key")
 
 
 def member(name, r2s, status="ok", synthetic=False):

@@ -106,7 +106,7 @@ def test_a_sweep_goes_on_after_ctrl_c_and_after_a_kill_and_two_cores_equal_one(w
     for ending in (signal.SIGINT, signal.SIGKILL):
         enough = len(finished()) + 3
         with subprocess.Popen(
-            [*command, "--seeds", "5000"],
+            [*command, "--seeds", "500"],
             stderr=subprocess.PIPE,
             text=True,
             start_new_session=True,

@@ -73,6 +73,8 @@ def _show(cohort: "Cohort", output: Path) -> None:
         show_report_table(table)
     say("")
     show_notes(cohort.notes)
+    for text in cohort.members[0].warnings if count == 1 else ():
+        warn(printable(text))
     if resumed := sum(member.resumed for member in cohort.members):
         say(f"Already finished, and not run again: {resumed} of {count}.")
     say(f"Wrote {output / 'report.html'}")

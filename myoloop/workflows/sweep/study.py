@@ -146,10 +146,10 @@ def _cautions(subject: Subject, rig: Rig, plan: Plan) -> Iterator[Note]:
         yield Note(
             "info", "Nothing was named to vary, so the wearer's weakness is. See [sweep.grid], or --vary."
         )
-    if 0 < plan.sweep.draws < 10:
+    if 0 < plan.sweep.draws < 20:
         yield Note(
             "warning",
-            f"{plan.sweep.draws} drawn subjects can miss a reversal in one of ten. Draw 20 or more.",
+            f"So few drawn subjects ({plan.sweep.draws}) can miss a reversal. Draw 20 or more.",
         )
     texts = [*(subject.calibration.warnings if subject.calibration else ())]
     texts += [
