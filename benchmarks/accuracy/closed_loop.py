@@ -69,9 +69,12 @@ def main(study_path: str) -> None:
 
     print("\nlargest change in angle on halving the step, and its RMS (deg), at weakness 0.5")
     for name in ("none", "proportional", "emg-driven", "assist-as-needed"):
-        coarse, fine = (run(name, {"wearer.weakness": 0.5, "simulation.step_s": s}) for s in (1e-3, 5e-4))
-        apart = np.degrees([coarse.angles_rad[j][:-1] - fine.angles_rad[j][:-1:2] for j in coarse.joints])
-        print(name, f"{np.abs(apart).max():.3f}", f"{np.sqrt(np.mean(apart**2)):.3f}", sep=" | ")
+        for resolution_deg in (0.1, 0):
+            changes = {"wearer.weakness": 0.5, "sensors.angle_resolution_deg": resolution_deg}
+            coarse, fine = (run(name, changes | {"simulation.step_s": s}) for s in (1e-3, 5e-4))
+            apart = np.degrees([coarse.angles_rad[j][:-1] - fine.angles_rad[j][:-1:2] for j in coarse.joints])
+            sizes_deg = f"{np.abs(apart).max():.3f} | {np.sqrt(np.mean(apart**2)):.3f}"
+            print(f"{name}, angles read to {resolution_deg} deg | {sizes_deg}")
 
     print("\nmargins at weakness 0.5, over 10 s")
     short = Settings(wearer={"weakness": 0.5}, simulation={"duration_s": 10})

@@ -15,7 +15,7 @@ from myoloop.controllers.safety import SafetySettings, make_guard
 from myoloop.errors import ControllerError, InputError
 from myoloop.recordings.trial import Array
 
-ANGLE_FILTER_HZ = 50.0
+ANGLE_FILTER_HZ = 25.0
 #: Readings further apart than this many periods are stale.
 _STALE_PERIODS = 5
 

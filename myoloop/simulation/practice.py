@@ -7,6 +7,7 @@ import numpy as np
 
 from myoloop.controllers.antagonists import channel_leverage_nm
 from myoloop.models import Subject
+from myoloop.models.coverage import range_notes
 from myoloop.models.inputs import trial_inputs
 from myoloop.models.subject import mixing_matrix, passive_matrix
 from myoloop.muscle_models import simulate_muscles
@@ -16,11 +17,12 @@ from myoloop.signals import lowpass
 
 #: The excitation of every muscle that steadies a limb which is being aimed.
 CO_CONTRACTION = 0.02
-_ROUNDS, _BAND_HZ, _PROBE = 80, 8.0, 0.05
+_ROUNDS, _BAND_HZ, _UNLEARN = 100, 5.0, 0.2
+_PROBE, _SETTLE_S = 0.05, 0.5
 
 
 class Practice:
-    """Iterative learning on one drive a joint: positive for its flexors, negative for its extensors."""
+    """Iterative learning on two drives a joint: one for its flexors, and one for its extensors."""
 
     def __init__(self, subject: Subject, trial: Trial) -> None:
         channels, count = len(subject.channels), len(trial.time_s)
@@ -38,14 +40,15 @@ class Practice:
         leverage = channel_leverage_nm(subject) * self._modelled
         serves = np.abs(leverage) == np.abs(leverage).max(axis=0)
         self._groups = np.concatenate([serves & (leverage > 0), serves & (leverage < 0)]).astype(float)
+        self._rest = np.zeros((2, len(JOINTS), count))
+        self.resting_nm = self.moments_nm(self._rest)
 
     def _envelopes(self, drives: Array) -> Array:
-        groups = np.concatenate([drives.clip(0), (-drives).clip(0)])
         gains = np.maximum(self._mixing.max(axis=0), 1e-3)[:, None]
-        return (self._groups.T @ groups + CO_CONTRACTION).clip(0, 1) / gains
+        return (self._groups.T @ drives.reshape(len(self._groups), -1) + CO_CONTRACTION).clip(0, 1) / gains
 
     def moments_nm(self, drives: Array) -> Array:
-        """(joints, samples), as are the drives."""
+        """(joints, samples), for drives (flexors and extensors, joints, samples)."""
         subject, inputs = self.subject, self._inputs
         excitation, elastic = self._mixing @ self._envelopes(drives), subject.tendon == "elastic"
         response = simulate_muscles(
@@ -54,19 +57,24 @@ class Practice:
         passive_nm = np.einsum("jk,jkt->jt", passive_matrix(subject), inputs.passive_basis)
         return (inputs.arms_m * response.tendon_force_n.T).sum(axis=1) + passive_nm
 
+    def _probe(self) -> tuple[Array, Array]:
+        """Each group's moment for a unit of drive, and the time that it takes to give half, from a step."""
+        slopes, leads_s = np.empty(self._rest.shape[:2]), np.empty(self._rest.shape[:2])
+        for side, j in np.ndindex(slopes.shape):
+            stepped = self._rest.copy()
+            stepped[side, j, 1:] = _PROBE
+            answer_nm = np.abs(self.moments_nm(stepped) - self.resting_nm)[j]
+            early_nm = answer_nm[: round(_SETTLE_S / self.trial.step_s) + 2]
+            slopes[side, j] = max(answer_nm.max() / _PROBE, 10.0)
+            leads_s[side, j] = np.argmax(early_nm >= early_nm.max() / 2) * self.trial.step_s
+        return slopes[..., None], leads_s
+
     def learn(self, wanted_nm: Mapping[str, Array]) -> Trial:
         """The trial with the learned envelopes, and a note where they fall short."""
-        trial, muscles = self.trial, self.subject.muscles
-        drives = np.zeros((len(JOINTS), len(trial.time_s)))
-        resting_nm = self.moments_nm(drives)
-        wanted = np.array([wanted_nm.get(joint, resting_nm[j]) for j, joint in enumerate(JOINTS)])
-        slopes = np.array([
-            [np.abs(self.moments_nm(drives + sign * _PROBE * one[:, None]) - resting_nm)[j].max() / _PROBE
-             for j, one in enumerate(np.eye(len(JOINTS)))]
-            for sign in (1, -1)
-        ])[..., None].clip(10.0)  # fmt: skip
-        lead_s = np.mean([m.delay_s + m.activation_s for m in muscles]) + 0.02
-        best, least, rate = drives, np.inf, 1.0
+        trial, drives, rate_hz = self.trial, self._rest, 1 / self.trial.step_s
+        wanted = np.array([wanted_nm.get(joint, self.resting_nm[j]) for j, joint in enumerate(JOINTS)])
+        slopes, leads_s = self._probe()
+        best, least, rate = drives, np.inf, 0.7
         for _ in range(_ROUNDS):
             error_nm = (wanted - self.moments_nm(drives)) * self._modelled
             size = float(np.sqrt(np.mean(error_nm**2)))
@@ -74,18 +82,26 @@ class Practice:
                 best, least, left_nm = drives, size, error_nm
             elif size > 1.05 * least:
                 drives, error_nm, rate = best, left_nm, rate / 2
-            early_nm = np.array([np.interp(trial.time_s + lead_s, trial.time_s, row) for row in error_nm])
-            drives = drives + rate * early_nm / np.where(
-                drives == 0, slopes.max(axis=0), np.where(drives > 0, *slopes)
-            )
-            drives = lowpass(drives.T, 1 / trial.step_s, min(_BAND_HZ, 0.4 / trial.step_s)).T.clip(-1, 1)
+            smooth_nm = lowpass(error_nm.T, rate_hz, min(_BAND_HZ, 0.4 * rate_hz)).T
+            change_nm = np.zeros_like(drives)
+            for side, j in np.ndindex(leads_s.shape):
+                later_s = trial.time_s + leads_s[side, j]
+                change_nm[side, j] = (-1) ** side * np.interp(later_s, trial.time_s, smooth_nm[j])
+            # What flexors and extensors give at once is wasted, and is unlearned.
+            change_nm -= _UNLEARN * (slopes * drives).min(axis=0)
+            drives = (drives + rate * change_nm / slopes).clip(0, 1)
         notes = [
             Note(
                 "warning",
-                f"Even at full strength the wearer misses the {joint} moment that this task needs, by "
-                f"{miss:.1f} N m RMS: the task is too hard or too fast for the modelled muscles.",
+                f"After practice at full strength the wearer still misses the {joint} moment that this task "
+                f"needs, by {miss:.1f} N m RMS: the task may be too hard or too fast for the modelled "
+                "muscles.",
             )
             for j, joint in enumerate(JOINTS)
             if (miss := np.sqrt(np.mean(left_nm[j] ** 2))) > 0.5 + 0.15 * np.sqrt(np.mean(wanted[j] ** 2))
         ]
-        return replace(trial, emg=self._envelopes(best).T.copy(), notes=tuple(notes))
+        trial = replace(trial, emg=self._envelopes(best).T.copy())
+        # A pose or an effort that calibration never saw makes the model an extrapolation.
+        beyond = range_notes(self.subject, trial, trial_inputs(self.subject, trial))
+        notes += [note for note in beyond if note.level == "warning"]
+        return replace(trial, notes=tuple(notes))

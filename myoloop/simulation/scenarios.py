@@ -151,7 +151,7 @@ def _isometric(subject: Subject, like: Trial | None, s: ScenarioSettings) -> Tas
     """The cue counts from the resting moment, as on a dynamometer that has been zeroed."""
     trial, cue = _cue(subject, like, s)
     practice = Practice(subject, trial)
-    resting_nm = dict(zip(JOINTS, practice.moments_nm(np.zeros((len(JOINTS), len(cue)))), strict=True))
+    resting_nm = dict(zip(JOINTS, practice.resting_nm, strict=True))
     peaks_nm = {"knee": s.knee_nm_kg * subject.mass_kg, "ankle": s.ankle_nm_kg * subject.mass_kg}
     wanted_nm: dict[str, Array] = {
         joint: resting_nm[joint] + peaks_nm[joint] * cue for joint in subject.joints

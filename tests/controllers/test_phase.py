@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from myoloop.controllers.phase import PhaseEstimator
-from myoloop.controllers.strides import mean_stride, own_strides
+from myoloop.controllers.strides import own_strides
+from myoloop.models.strides import mean_stride
 from myoloop.recordings import Study
 from myoloop.signals import gait_phase, load_trials
 

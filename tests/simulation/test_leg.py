@@ -62,7 +62,7 @@ def test_the_passive_leg_keeps_its_energy(walker):
     """The foot's mass is put under the ankle, so that it swings clear of the end of its range."""
     foot = SEGMENTS.foot.model_copy(update={"centre_m": (0.0, -0.06)})
     segments = SEGMENTS.model_copy(update={"foot": foot})
-    run = limp(walker, segments, ("knee", "ankle"), knee_deg=105, ankle_deg=15)
+    run = limp(walker, segments, ("knee", "ankle"), knee_deg=110, ankle_deg=-10)
     kinetic, potential = energy_j(segments, [*run.angles_rad.values(), run.thigh_rad])
     print("energy change (%):", 100 * np.ptp(kinetic + potential) / kinetic.max())
     assert not run.stop_nm["ankle"].any()
