@@ -28,11 +28,15 @@ def timed(study, subject, folder: Path, jobs: int, seeds: int) -> tuple[float, l
         "wearer.weakness": [0, 0.2, 0.4, 0.6, 0.8],
         "controllers.emg-driven.support_ratio": np.linspace(0.1, 0.9, 9).round(2),
     }
-    start_s = time.perf_counter()
+    start_s, idle_s, own_s = time.perf_counter(), psutil.cpu_times().idle, sum(os.times()[:4])
     sweep = sweep_study(study, folder, subject=subject, grid=grid, seeds=seeds, jobs=jobs, progress=progress)
     took_s = time.perf_counter() - start_s
     print(
         f"--jobs {jobs}: {sweep.simulated} of {len(sweep.rows)} runs simulated, in {took_s:.1f} s", flush=True
+    )
+    busy_s = psutil.cpu_count() * took_s - (psutil.cpu_times().idle - idle_s)
+    print(
+        f"  other programs took {max(busy_s - sum(os.times()[:4]) + own_s, 0) / took_s:.2f} cores", flush=True
     )
     return took_s, memory
 
@@ -54,8 +58,6 @@ def main(runs: int = 1000) -> None:
         for who, sizes in zip(("main process", "largest worker"), zip(*memory, strict=True), strict=True):
             print(f"{who}, MB at each tenth: {' '.join(f'{size:.0f}' for size in sizes)}")
         timed(study, subject, folder / "two", 2, seeds)
-    if hasattr(os, "getloadavg"):
-        print(f"load average {os.getloadavg()[0]:.2f} on {os.cpu_count()} cores, this benchmark included")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from myoloop.workflows.jobs.journal import code_digest
 from myoloop.workflows.jobs.worker import NeedsShared, serve_parent, work
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+#: Without these, glibc hands each run's memory back, and faulting it in again takes a fifth of the next.
+_KEEP_MEMORY = dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(2**28))
 _CONNECT_S, _RECOUNT_S, _IDLE_S = 10, 1.0, 600
 
 
@@ -112,7 +114,11 @@ class _Cores(_Workers):
             self._idle.pop()
             if self._idle
             else ProcessPoolExecutor(
-                1, timeout=_IDLE_S, initializer=serve_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                1,
+                timeout=_IDLE_S,
+                initializer=serve_parent,
+                initargs=(os.getpid(),),
+                env=_ONE_THREAD | _KEEP_MEMORY,
             )
         )
         try:

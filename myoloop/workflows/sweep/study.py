@@ -30,6 +30,8 @@ from myoloop.workflows.sweep.runner import Runner, files_of
 from myoloop.workflows.sweep.subjects import sweep_subjects
 
 FILES = ("sweep.csv", "metrics.json", "report.html")
+#: A worker takes seconds to start, and then runs faster than this process would.
+_WORTH_A_WORKER = 100
 
 
 def sweep_study(
@@ -62,7 +64,9 @@ def sweep_study(
     pybullet()
     journal = Journal(out_dir, fresh=fresh)
     # This process may hold an older copy of a module that the user's class imports.
-    with open_pool(jobs, scheduler, progress, apart=any(map(is_own, plan.controllers))) as pool:
+    apart = any(map(is_own, plan.controllers))
+    apart |= len(plan.conditions) * len(plan.candidates) * len(plan.seeds) >= _WORTH_A_WORKER
+    with open_pool(jobs, scheduler, progress, apart=apart) as pool:
         progress("Reading the recordings", 0.0)
         subjects = sweep_subjects(study, subject, plan.sweep.draws, journal, progress)
         rig = _rig(study, plan, subjects, [*scored, *teachers])
