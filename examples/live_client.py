@@ -13,7 +13,7 @@ study = synthetic_person().study
 angles_rad = np.column_stack([trial.angles_rad[name] for name in ("knee", "ankle", "hip_flexion")])
 
 # With `myoloop serve subject.json` running, drop the server and use Client("127.0.0.1:7654").
-with Server(myoloop.calibrate(study), port=0) as server, Client(server.address) as client:
+with Server(myoloop.calibrate(study), port=0, stale_s=1.0) as server, Client(server.address) as client:
     client.start(
         emg="envelope",
         emg_lag_s=0,

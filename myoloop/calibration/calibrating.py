@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from myoloop._progress import Progress, silent
 from myoloop.calibration import checks, cross_validation, uncertainty
 from myoloop.calibration.baselines import CALIBRATED
 from myoloop.calibration.cross_validation import Columns, model_columns
@@ -21,7 +22,6 @@ from myoloop.models.coverage import seen_in
 from myoloop.models.generic import generic_subject
 from myoloop.models.record import CalibrationRecord, Starts, TrialUse
 from myoloop.models.strides import mean_stride
-from myoloop.models.study_anatomy import Progress, silent
 from myoloop.models.subject import Subject
 from myoloop.recordings import JOINTS, Study, Trial
 from myoloop.signals import EmgProcessing, load_trials, r_squared, rmse

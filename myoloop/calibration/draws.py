@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from myoloop._progress import Progress, silent
 from myoloop.calibration.calibrating import set_up, subject_at
 from myoloop.calibration.parallel import one_blas_thread, run_all
 from myoloop.calibration.resampling import refit
 from myoloop.errors import InputError
-from myoloop.models.study_anatomy import Progress, silent
 from myoloop.models.subject import Subject
 from myoloop.recordings import Study
 from myoloop.signals import load_trials

@@ -1,12 +1,13 @@
 """Training decoders on a study's calibrate trials, and trying them on its test trials."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from myoloop._progress import Progress, silent
 from myoloop.decoders.comparison import Comparison, compare_methods
 from myoloop.decoders.decoder import Decoder
 from myoloop.decoders.evaluation import Evaluation, evaluate
@@ -172,7 +173,7 @@ def train_and_score(
     settings: DecoderSettings,
     *,
     trained: Decoder | None = None,
-    progress: Callable[[str, float], None] = lambda stage, fraction: None,
+    progress: Progress = silent,
 ) -> Decoding:
     """Train and try `methods`, and try `trained` before them. A lone method is joined by the baseline."""
     needed = "calibrate" if methods else "test"

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from myoloop._progress import Progress, silent
 from myoloop._version import __version__
 from myoloop.errors import InputError
 from myoloop.models.anatomy import Anatomy
@@ -13,7 +14,7 @@ from myoloop.models.muscle_analysis import analysis_paths
 from myoloop.models.osim.cache import file_digest
 from myoloop.models.record import Provenance
 from myoloop.models.settings import MuscleSettings
-from myoloop.models.study_anatomy import Progress, named_muscles, silent, study_anatomy
+from myoloop.models.study_anatomy import named_muscles, study_anatomy
 from myoloop.models.subject import Drive, Subject
 from myoloop.muscle_models import Curves, Muscle
 from myoloop.recordings import JOINTS, Study, Trial, recognise_muscle

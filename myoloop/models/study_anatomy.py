@@ -1,8 +1,9 @@
 """The anatomy that a study asks for: its model or the built-in leg, with any paths of its own."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+from myoloop._progress import Progress, silent
 from myoloop.errors import InputError
 from myoloop.models import builtin
 from myoloop.models.anatomy import Anatomy
@@ -11,12 +12,6 @@ from myoloop.models.osim.cache import osim_anatomy
 from myoloop.models.settings import MuscleSettings
 from myoloop.muscle_models.path_fitting import cosine_path
 from myoloop.recordings import JOINTS, Study, Trial
-
-Progress = Callable[[str, float], None]
-
-
-def silent(stage: str, fraction: float) -> None:
-    """The progress callback of a caller that wants none."""
 
 
 def study_anatomy(

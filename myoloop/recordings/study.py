@@ -167,6 +167,10 @@ def load_study(path: str | Path) -> Study:
     return Study(path=path, **data)
 
 
+def as_study(study: Study | str | Path) -> Study:
+    return study if isinstance(study, Study) else load_study(study)
+
+
 def _parse(text: str, path: Path) -> dict[str, Any]:
     text = re.sub(r'"[^"\n]*\.\w{2,5} *"', _windows_path, text)
     try:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A6F00", "#555555")
 MEASURED_COLOUR = "#222222"
+SYNTHETIC_BANNER = "Synthetic person: nothing here was measured."
 
 
 @dataclass(frozen=True)

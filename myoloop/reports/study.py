@@ -9,7 +9,7 @@ from myoloop.models import Subject
 from myoloop.recordings import Note
 from myoloop.reports import tables
 from myoloop.reports.moments import forces_picture, moments_picture
-from myoloop.reports.page import Block, Section, Table, Text, number, render_page
+from myoloop.reports.page import SYNTHETIC_BANNER, Block, Section, Table, Text, number, render_page
 from myoloop.reports.parameters import parameters_picture
 
 #: Figures take about a second a trial, so a large study draws only so many of each use.
@@ -43,7 +43,7 @@ def study_page(subject: Subject, scored: Sequence[Scored], closed_loop: Sequence
     sections += [*closed_loop, Section("Parameters", _parameter_blocks(subject))]
     inputs = [tables.channel_table(subject, trials), tables.unmeasured_table(subject), _path_table(subject)]
     sections.append(Section("Inputs", [*_texts(notes, "info"), *(table for table in inputs if table.rows)]))
-    banner = "Synthetic person: nothing here was measured." if subject.synthetic else None
+    banner = SYNTHETIC_BANNER if subject.synthetic else None
     return render_page(f"myoloop report: {subject.name}", sections, banner=banner)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from myoloop.reports.page import Block, Section, Table, Text, render_page
+from myoloop.reports.page import SYNTHETIC_BANNER, Block, Section, Table, Text, render_page
 from myoloop.reports.sweep_figures import (
     cost_text,
     draws_picture,
@@ -160,7 +160,7 @@ def sweep_page(sweep: Sweep) -> str:
         Section("Tracking against effort", trade_off_pictures(sweep)),
         Section("Drawn subjects", draws_picture(sweep, cost)),
     ]
-    banner = "Synthetic person: nothing here was measured." if sweep.subject.synthetic else None
+    banner = SYNTHETIC_BANNER if sweep.subject.synthetic else None
     return render_page(
         f"Sweep on {sweep.subject.name}", [own for own in sections if own.blocks], banner=banner
     )

@@ -20,7 +20,7 @@ Delay = Annotated[float, Field(ge=0, le=2)]
 _NO_JOINT = PerJoint(knee=0, ankle=0)
 #: Lets [sensors.fault] stand for one [[sensors.fault]].
 _Several = BeforeValidator(lambda value: (value,) if isinstance(value, Mapping) else value)
-_FILE_KEYS = ("decoder", "gait_model")
+CONTROLLER_FILE_KEYS = ("decoder", "gait_model")
 
 
 class SimulationSettings(Table):
@@ -246,7 +246,7 @@ class Settings:
         folder = study.path.absolute().parent if study.path else Path()
         for table in tables["controllers"].values():
             for key in table if isinstance(table, dict) else ():
-                if key.lower() in _FILE_KEYS and isinstance(table[key], str):
+                if key.lower() in CONTROLLER_FILE_KEYS and isinstance(table[key], str):
                     table[key] = str(folder / table[key].replace("\\", "/"))
         return cls(where=study.where, **tables)
 

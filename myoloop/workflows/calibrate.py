@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from myoloop._files import refuse_overwrite
+from myoloop._progress import Progress, silent
 from myoloop.calibration.calibrating import calibrate_trials
 from myoloop.models import save_subject
 from myoloop.models.generic import input_files
-from myoloop.models.study_anatomy import Progress, silent
 from myoloop.recordings import Study
+from myoloop.recordings.study import as_study
 from myoloop.signals import load_trials
-from myoloop.workflows.results import Results, as_study
+from myoloop.workflows.results import Results
 
 
 def calibrate_study(

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from myoloop._files import refuse_overwrite, write_json, write_text
+from myoloop._progress import Progress, silent
 from myoloop._version import __version__
 from myoloop.decoders.decoder import load_decoder
 from myoloop.decoders.evaluation import Evaluation, accuracy, confusion, display_unit
 from myoloop.decoders.settings import METHODS, check_method
 from myoloop.decoders.study import Decoding, MethodResult, study_settings, train_and_score
 from myoloop.errors import InputError
-from myoloop.recordings import JOINTS, Column, Study, TimeSeries, load_study, write_csv, write_sto
+from myoloop.recordings import JOINTS, Column, Study, TimeSeries, write_csv, write_sto
 from myoloop.recordings.coordinates import COORDINATES
+from myoloop.recordings.study import as_study
 from myoloop.signals import RawTrial
 from myoloop.signals.gaps import TOLERANCE_S
 
@@ -27,14 +29,14 @@ def decode_study(
     methods: str | Sequence[str] = (),
     target: str | None = None,
     decoder: str | Path | None = None,
-    progress: Callable[[str, float], None] = lambda stage, fraction: None,
+    progress: Progress = silent,
 ) -> Decoding:
     """Train `methods` on the study's calibrate trials, score them on its test trials, and write to `output`.
 
     `methods` may hold "all", and defaults to "auto". `target` is "angle" or "moment". `decoder` names a
     saved decoder to try instead, or beside them. Without `output` nothing is written.
     """
-    study = study if isinstance(study, Study) else load_study(study)
+    study = as_study(study)
     asked = [name.strip().lower() for name in ([methods] if isinstance(methods, str) else methods)]
     names = list(dict.fromkeys(n for name in asked for n in (METHODS if name == "all" else (name,))))
     for name in names:

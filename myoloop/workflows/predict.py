@@ -8,16 +8,17 @@ import numpy as np
 
 from myoloop import calibration
 from myoloop._files import refuse_overwrite, write_json
+from myoloop._progress import Progress, silent
 from myoloop.calibration.scoring import Scored, score
 from myoloop.errors import InputError
 from myoloop.models import Subject, load_subject, predict
 from myoloop.models.generic import input_files, subject_without_emg
-from myoloop.models.study_anatomy import Progress, silent
 from myoloop.recordings import Note, Study, Trial
+from myoloop.recordings.study import as_study
 from myoloop.signals import load_trials
 from myoloop.signals.loading import load_trials_without_emg
 from myoloop.workflows.prediction_files import FILES, write_prediction
-from myoloop.workflows.results import Results, as_study
+from myoloop.workflows.results import Results
 
 Mode = Literal["emg-driven", "emg-assisted", "static"]
 

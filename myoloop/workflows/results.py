@@ -1,13 +1,12 @@
 """What the commands that calibrate and predict hand back."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from myoloop._version import __version__
 from myoloop.calibration.scoring import Scored
 from myoloop.models import Subject
-from myoloop.recordings import Note, Study, Trial, load_study
+from myoloop.recordings import Note, Trial
 
 if TYPE_CHECKING:
     from myoloop.workflows.simulate import Bench
@@ -34,7 +33,3 @@ class Results:
             "calibration": record.model_dump(mode="json", exclude={"seen"}) if record else None,
             "notes": [*subject.provenance.notes, *(note.text for note in self.notes)],
         }
-
-
-def as_study(study: Study | str | Path) -> Study:
-    return study if isinstance(study, Study) else load_study(study)

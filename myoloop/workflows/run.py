@@ -4,21 +4,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from myoloop._files import refuse_overwrite, write_json, write_text
+from myoloop._progress import Progress, silent
 from myoloop.calibration.baselines import baseline_moments
 from myoloop.calibration.calibrating import calibrate_trials, set_up
 from myoloop.calibration.scoring import score
 from myoloop.errors import MissingDependencyError
 from myoloop.models import predict, save_subject
 from myoloop.models.generic import input_files
-from myoloop.models.study_anatomy import Progress, silent
 from myoloop.recordings import Note, Study
+from myoloop.recordings.study import as_study
 from myoloop.reports.page import Section, Text
 from myoloop.reports.study import study_page
 from myoloop.signals import load_trials
 from myoloop.simulation import Settings
 from myoloop.simulation.leg import pybullet
 from myoloop.workflows.prediction_files import FILES, write_prediction
-from myoloop.workflows.results import Results, as_study
+from myoloop.workflows.results import Results
 from myoloop.workflows.simulate import controller_names, run_bench
 from myoloop.workflows.synthetic import write_synthetic_study
 

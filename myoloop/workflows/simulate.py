@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from myoloop._files import refuse_overwrite, write_json, write_text
+from myoloop._progress import Progress, silent
 from myoloop._version import __version__
 from myoloop.controllers import make_controller
 from myoloop.controllers.registry import label_of
@@ -14,12 +15,12 @@ from myoloop.models import Subject, load_subject
 from myoloop.models.coverage import range_notes
 from myoloop.models.generic import input_files
 from myoloop.models.inputs import trial_inputs
-from myoloop.models.study_anatomy import Progress, silent
-from myoloop.recordings import Note, Study, Trial, load_study
+from myoloop.recordings import Note, Study, Trial
 from myoloop.recordings.settings import folded_keys
+from myoloop.recordings.study import as_study
 from myoloop.reports.closed_loop import trial_section
 from myoloop.reports.closed_loop_tables import terminal_table
-from myoloop.reports.page import Section, Text, render_page
+from myoloop.reports.page import SYNTHETIC_BANNER, Section, Text, render_page
 from myoloop.signals import RawTrial, load_raw_trials, load_trials
 from myoloop.simulation import Run, Settings
 from myoloop.simulation.bench import try_controllers
@@ -190,7 +191,7 @@ def simulate_study(
     progress: Progress = silent,
 ) -> Bench:
     """`myoloop simulate`: `run_bench`, with `metrics.json` and `report.html`."""
-    study = study if isinstance(study, Study) else load_study(study)
+    study = as_study(study)
     inputs, outputs = input_files(study), [Path(out_dir, "metrics.json"), Path(out_dir, "report.html")]
     if not isinstance(subject, Subject):
         inputs.append(Path(subject))
@@ -211,6 +212,6 @@ def simulate_study(
         bench = replace(bench, sections=(section, *bench.sections), notes=(*warnings, *bench.notes))
     about = {"myoloop_version": __version__, "subject": subject.name, "synthetic": subject.synthetic}
     write_json(outputs[0], about | {"closed_loop": bench.metrics()})
-    banner = "Synthetic person: nothing here was measured." if subject.synthetic else None
+    banner = SYNTHETIC_BANNER if subject.synthetic else None
     write_text(outputs[1], render_page(f"Controllers on {subject.name}", bench.sections, banner=banner))
     return bench

@@ -51,6 +51,10 @@ height_m = {height_m:g}
 side = "{side}"
 # model = "scaled.osim"   # without it, the built-in leg is scaled to the mass and height
 {trials}
+# A wearer who has lost 40% of their strength, for the controllers to help:
+# [wearer]
+# weakness = 0.4
+
 # Columns whose names are not recognised:
 # [channels]
 # "EMG 1" = ["soleus"]

@@ -27,7 +27,9 @@ def test_a_ceinms_subject_gives_ceinms_moments(data_dir, tmp_path, cli):
     for trial in ("walk-first-half", "walk-second-half"):
         ours = read_sto(tmp_path / trial / "moments.sto")
         for name in theirs.names:
-            assert nrmse(np.interp(ours.time_s, theirs.time_s, theirs[name]), ours[f"{name}_moment"]) < 0.03
+            error = nrmse(np.interp(ours.time_s, theirs.time_s, theirs[name]), ours[f"{name}_moment"])
+            print(f"{trial}, {name}: {error:.1%} of the range")
+            assert error < 0.03
 
 
 def test_a_ceinms_rt_subject_has_degrees_and_its_own_channels(data_dir, study):

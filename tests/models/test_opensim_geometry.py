@@ -58,6 +58,7 @@ def test_lengths_and_moment_arms_agree_at_new_poses(data_dir, model):
     errors_mm = dict(
         zip(geometry.paths, 1e3 * np.sqrt(np.mean((found - expected) ** 2, axis=2)).T, strict=True)
     )
+    print({name: error.round(2).tolist() for name, error in errors_mm.items()})
     assert len(errors_mm) > 20
     assert max(error[0] for error in errors_mm.values()) < 0.5
     # Where OpenSim contradicts itself no path can match both, and that muscle must be the one reported.

@@ -54,7 +54,9 @@ def test_tendon_force_is_within_one_percent_of_opensims(kind, elastic, every):
     expected_n, _ = opensim_rig.simulate([theirs], TIME_S, EXCITATION, LENGTH_M)
     found = simulate_muscles([ours], EXCITATION[::every], LENGTH_M[::every], 0.002 * every, elastic=elastic)
     assert np.ptp(expected_n) > 400
-    assert np.sqrt(np.mean((found.tendon_force_n - expected_n[::every]) ** 2)) < 0.01 * 1000
+    error = np.sqrt(np.mean((found.tendon_force_n - expected_n[::every]) ** 2)) / 1000
+    print(f"{error:.2%} of maximum force")
+    assert error < 0.01
 
 
 def test_a_models_own_curve_settings_are_kept():
@@ -93,4 +95,6 @@ def test_metabolic_rate_is_that_of_opensims_bhargava_probe():
     )
     expected_w, _ = opensim_rig.simulate([theirs], TIME_S, EXCITATION, LENGTH_M, probe=probe)
     found_w = simulate_muscles([ours], EXCITATION, LENGTH_M, 0.002).metabolic_rate_w
-    assert np.sqrt(np.mean((found_w - expected_w) ** 2)) < 0.02 * expected_w.max()
+    error = np.sqrt(np.mean((found_w - expected_w) ** 2)) / expected_w.max()
+    print(f"{error:.2%} of the peak")
+    assert error < 0.02

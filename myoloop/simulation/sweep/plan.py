@@ -14,7 +14,7 @@ from typing import Any
 
 from myoloop.controllers.registry import is_own, label_of, make_controller
 from myoloop.errors import InputError
-from myoloop.simulation.settings import _FILE_KEYS, Settings
+from myoloop.simulation.settings import CONTROLLER_FILE_KEYS, Settings
 from myoloop.simulation.sweep.settings import MOST_RUNS, SweepSettings
 
 Changes = Mapping[str, Any]
@@ -103,7 +103,7 @@ class Plan:
         located = {
             key: str(self._folder / value.replace("\\", "/"))
             for key, value in changes.items()
-            if _owner(key) and short(key).lower() in _FILE_KEYS and isinstance(value, str)
+            if _owner(key) and short(key).lower() in CONTROLLER_FILE_KEYS and isinstance(value, str)
         }
         return self._base.override({**changes, **located})
 

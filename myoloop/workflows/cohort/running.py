@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from myoloop._files import refuse_overwrite, write_json, write_text
+from myoloop._progress import Progress, silent
 from myoloop.controllers.registry import is_own, label_of, make_controller
 from myoloop.errors import InputError, MyoloopError
 from myoloop.models.generic import input_files
-from myoloop.models.study_anatomy import Progress, silent
 from myoloop.recordings import load_study, write_csv
 from myoloop.reports.group import COLUMNS, Cohort, Member
 from myoloop.simulation.settings import Settings

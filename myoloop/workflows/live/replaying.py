@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from myoloop._files import refuse_overwrite
+from myoloop._progress import Progress, silent
 from myoloop.errors import InputError
 from myoloop.models.generic import input_files
-from myoloop.recordings import Note, Study, TimeSeries, load_study, write_csv, write_sto
+from myoloop.recordings import Note, Study, TimeSeries, write_csv, write_sto
+from myoloop.recordings.study import as_study
 from myoloop.recordings.trial import Array
 from myoloop.recordings.validation import suggestion
 from myoloop.signals import RawTrial, load_raw_trials
@@ -75,7 +77,7 @@ def replay(
     address: tuple[str, int] = (HOST, PORT),
     real_time: bool = True,
     duration_s: float | None = None,
-    progress: Callable[[str, float], None] = lambda stage, fraction: None,
+    progress: Progress = silent,
 ) -> Replay:
     """Send a trial's EMG as it was recorded, with its angles. By default the first test trial is played.
 
@@ -83,7 +85,7 @@ def replay(
     """
     if duration_s is not None and not duration_s > 0:
         raise InputError(f"the duration is {duration_s:g} s. Give one above 0.")
-    study = study if isinstance(study, Study) else load_study(study)
+    study = as_study(study)
     recording = _load(study, trial)
     if out_dir is not None:
         outputs = [Path(out_dir, recording.name, FOLDER, file) for file in (*_FILES.values(), _FRAMES_FILE)]

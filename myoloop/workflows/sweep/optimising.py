@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from operator import attrgetter
 
-from myoloop.models.study_anatomy import Progress
+from myoloop._progress import Progress
 from myoloop.recordings import Note
 from myoloop.simulation.sweep.plan import Candidate, Plan, in_words, short
 from myoloop.simulation.sweep.ranking import grouped, mean_cost

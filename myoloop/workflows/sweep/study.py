@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from myoloop._files import refuse_overwrite, write_json, write_text
+from myoloop._progress import Progress, silent
 from myoloop.controllers.registry import is_own
 from myoloop.errors import InputError
 from myoloop.models import Subject, load_subject
 from myoloop.models.generic import input_files
-from myoloop.models.study_anatomy import Progress, silent
 from myoloop.recordings import Note, Study, validate, write_csv
 from myoloop.recordings.settings import folded_keys
+from myoloop.recordings.study import as_study
 from myoloop.recordings.validation import suggestion
 from myoloop.signals import load_raw_trials, load_trials
 from myoloop.simulation.leg import pybullet
@@ -24,7 +25,6 @@ from myoloop.simulation.sweep.settings import SweepSettings
 from myoloop.workflows.jobs.journal import Journal
 from myoloop.workflows.jobs.parcel import absolute_controller
 from myoloop.workflows.jobs.pool import open_pool
-from myoloop.workflows.results import as_study
 from myoloop.workflows.sweep.optimising import optimise
 from myoloop.workflows.sweep.runner import Runner, files_of
 from myoloop.workflows.sweep.subjects import sweep_subjects
