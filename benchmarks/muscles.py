@@ -31,7 +31,7 @@ def forward(subject, inputs):
             activate(records, excitation, inputs.step_s, activation)
             contract(records, tables, activation, inputs.length_m, inputs.step_s, elastic)
 
-        each_ns = 1e9 * best_s(run, 300) / excitation.size
+        each_ns = 1e9 * best_s(run, 2000) / excitation.size
         show(
             f"excitation to force, a muscle and sample, {'elastic' if elastic else 'rigid'}",
             f"{each_ns:.1f} ns",

@@ -60,8 +60,8 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a small `kernel` into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Compile a small `kernel` into its callers, which are cached with it. Python cannot call it."""
+    return cast(F, numba.njit(**_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True)(function))
 
 
 def part(function: F) -> F:

@@ -74,6 +74,7 @@ def calibrate_trials(
             None,
             *(_START_SPREAD * layout.prior_draws(settings.starts - 1, np.random.default_rng(settings.seed))),
         ]
+        rough = Problem(layout, make_targets(layout.subject, trials, coarse=True))
         draws = range(settings.resamples if settings.uncertainty else 0)
         fits, held_out, refits = run_groups(
             [
@@ -82,7 +83,7 @@ def calibrate_trials(
                     partial(cross_validation.run_fold, layout, targets, held)
                     for held in (folds.held if folds else ())
                 ],
-                [partial(refit, problem, settings.seed, k, envelope_noise=ENVELOPE_NOISE) for k in draws],
+                [partial(refit, rough, settings.seed, k, envelope_noise=ENVELOPE_NOISE) for k in draws],
             ],
             partial(progress, "Calibrating"),
         )

@@ -12,7 +12,7 @@ from myoloop.signals import lowpass
 ENVELOPE_NOISE = 0.15
 _ENVELOPE_HZ = 6.0
 #: A draw is one of many, so it need not be polished.
-_TOLERANCE = 0.3
+_TOLERANCE = 0.5
 
 
 def refit(problem: Problem, seed: int, number: int, *, envelope_noise: float = 0.0) -> Fit:

@@ -30,13 +30,17 @@ def blocks_of(trial: Trial) -> NDArray[np.int64]:
     return np.minimum(count * clean_s / max(clean_s[-1], 1e-9), count - 1).astype(np.int64)
 
 
-def make_targets(subject: Subject, trials: Sequence[Trial]) -> list[Target]:
-    """Gaps and outlier strides are left out, though the muscles still run through them."""
+def make_targets(subject: Subject, trials: Sequence[Trial], *, coarse: bool = False) -> list[Target]:
+    """Gaps and outlier strides are left out, though the muscles still run through them.
+
+    `coarse` halves the work, for fits that need only show a spread.
+    """
+    model_hz, compare_hz = (_MODEL_HZ / 2, _COMPARE_HZ * 0.75) if coarse else (_MODEL_HZ, _COMPARE_HZ)
     paths, targets, first_block = packed_paths(subject), [], 0
     for trial in trials:
-        every = max(1, int(1 / (trial.step_s * _MODEL_HZ)))
+        every = max(1, int(1 / (trial.step_s * model_hz)))
         inputs = trial_inputs(subject, trial, every=every, paths=paths)
-        skip = max(1, int(1 / (inputs.step_s * _COMPARE_HZ)))
+        skip = max(1, int(1 / (inputs.step_s * compare_hz)))
         # The first samples still feel the start from rest.
         rows = np.arange(2 * every, len(trial.time_s), every * skip)
         rows = rows[trial.clean[rows]]

@@ -1,5 +1,7 @@
 """The `myoloop` program."""
 
+import atexit
+import gc
 import importlib
 import io
 import pkgutil
@@ -41,6 +43,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that cannot show a character must not stop a run
             stream.reconfigure(errors="backslashreplace")
+    # Collecting Numba's objects at exit would add a quarter of a second to every command.
+    atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="myoloop")
     except MyoloopError as error:

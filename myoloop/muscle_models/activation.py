@@ -81,7 +81,7 @@ def shape(nonlinearity: float, lagged: Real) -> Real:
 
 
 @inline
-def drive(tonic: float, excitation: float) -> float:
+def drive(tonic: float, excitation: Real) -> Real:
     """Add the tonic excitation, and hold the sum within 0 to 1."""
     return smaller(tonic + larger(excitation, 0.0), 1.0)
 
@@ -100,9 +100,12 @@ def delay_row(p: Record, excitation: Array, step_s: float, out: Array) -> None:
     held = min(whole + 1, len(out))
     for t in range(held):
         out[t] = drive(tonic, excitation[0])
-    late, newer = out[held:], excitation[1:]
-    for t in range(len(late)):
-        late[t] = drive(tonic, newer[t] + part * (excitation[t] - newer[t]))
+    rest = len(out) - (len(out) - held) % WIDTH
+    for t in range(held, rest, WIDTH):
+        newer, older = load(excitation, t - whole), load(excitation, t - held)
+        store(out, t, drive(tonic, newer + part * (older - newer)))
+    for t in range(rest, len(out)):
+        out[t] = drive(tonic, excitation[t - whole] + part * (excitation[t - held] - excitation[t - whole]))
 
 
 @inline

@@ -26,7 +26,7 @@ from myoloop.muscle_models.fibres import (
 from myoloop.muscle_models.muscle import Records
 from myoloop.muscle_models.simd import WIDTH, Real, larger, load, store
 
-_BLOCK = 64 * WIDTH
+_BLOCK, _AHEAD = 128 * WIDTH, 8 * WIDTH
 
 
 @inline
@@ -41,33 +41,35 @@ def contract_rigid(
 ) -> None:
     """Write tendon forces, vectorised over time. All arrays are (muscles, samples).
 
-    Roots and divisions get a pass of their own, so that the table look-ups need not wait for them.
+    Roots and divisions run some samples ahead of the table look-ups, so that neither waits for the other.
     """
     rate_hz, samples = 1.0 / step_s, length_m.shape[1]
     fibre_m, gain_n = np.empty(_BLOCK + 2), np.empty(_BLOCK)
     per_length, per_speed = np.empty(_BLOCK), np.empty(_BLOCK)
     for m in range(len(muscles)):
         c = constants(muscles[m])
-        fibre_m[_BLOCK:] = fibre_length_m(c, length_m[m, 0] - c.slack_m)
+        fibre_m[_BLOCK] = fibre_m[_BLOCK + 1] = fibre_length_m(c, length_m[m, 0] - c.slack_m)
         for start in range(0, samples, _BLOCK):
             count, at = min(_BLOCK, samples - start), m * samples + start
             whole = count - count % WIDTH
             fibre_m[0], fibre_m[1] = fibre_m[_BLOCK], fibre_m[_BLOCK + 1]
-            for t in range(0, whole, WIDTH):
-                lengths = load(length_m, at + t)
-                fibres = fibre_length_m(c, lengths - c.slack_m)
-                store(fibre_m, t + 2, fibres)
-                store(gain_n, t, _along_tendon_n(c, lengths, fibres))
-                scale = scales(c, load(activation, at + t))
-                store(per_length, t, scale[0])
-                store(per_speed, t, scale[1])
-            for t in range(0, whole, WIDTH):
-                fibres, levels = load(fibre_m, t + 2), load(activation, at + t)
-                speeds = 1.5 * rate_hz * fibres + past_rate(load(fibre_m, t + 1), load(fibre_m, t), rate_hz)
-                totals = fibre_force(
-                    c, tables, levels, (load(per_length, t), load(per_speed, t)), fibres, speeds
-                ).total
-                store(force_n, at + t, larger(totals, c.least_force) * load(gain_n, t))
+            for ahead in range(0, whole + _AHEAD, WIDTH):
+                if ahead < whole:
+                    lengths = load(length_m, at + ahead)
+                    fibres = fibre_length_m(c, lengths - c.slack_m)
+                    scale = scales(c, load(activation, at + ahead))
+                    store(fibre_m, ahead + 2, fibres)
+                    store(gain_n, ahead, _along_tendon_n(c, lengths, fibres))
+                    store(per_length, ahead, scale[0])
+                    store(per_speed, ahead, scale[1])
+                if ahead >= _AHEAD:
+                    t = ahead - _AHEAD
+                    fibres, scale = load(fibre_m, t + 2), (load(per_length, t), load(per_speed, t))
+                    speeds = 1.5 * rate_hz * fibres + past_rate(
+                        load(fibre_m, t + 1), load(fibre_m, t), rate_hz
+                    )
+                    totals = fibre_force(c, tables, load(activation, at + t), scale, fibres, speeds).total
+                    store(force_n, at + t, larger(totals, c.least_force) * load(gain_n, t))
             for t in range(whole, count):
                 length, level = length_m[m, start + t], activation[m, start + t]
                 fibre_m[t + 2] = fibre = fibre_length_m(c, length - c.slack_m)

@@ -66,7 +66,7 @@ def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
 
 
 def _overload(symbol: Any, operand: Any, apply: Any) -> None:
-    @overload(symbol, jit_options={"forceinline": True})
+    @overload(symbol, jit_options={"forceinline": True, "no_cfunc_wrapper": True})
     def _(a, b):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
         return (lambda a, b: apply(a, b)) if operand in (a, b) else None
 
