@@ -6,8 +6,6 @@ written as CSV to a temporary folder (1.2 GB for an hour), and is loaded by a fr
 
 import argparse
 import io
-import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -63,24 +61,6 @@ def write_recording(folder: Path, minutes: int) -> Path:
     return folder / "study.toml"
 
 
-def time_treadmill() -> None:
-    from myoloop.recordings import load_study
-    from myoloop.signals import load_trials
-
-    data = Path(os.environ.get("MYOLOOP_DATA") or Path(__file__).parents[2] / "shared" / "data")
-    if not (data / "treadmill").is_dir():
-        print("The public recordings are absent, so the treadmill study is not timed.")
-        return
-    study = load_study(data / "treadmill" / "study.toml")
-    for use in ("calibrate", None):
-        seconds = []
-        for _ in range(11):
-            start = time.perf_counter()
-            load_trials(study, use=use)
-            seconds.append(time.perf_counter() - start)
-        print(f"treadmill, {use or 'all'} trials: {1000 * statistics.median(seconds):.0f} ms")
-
-
 def time_stream() -> None:
     from myoloop.signals import EmgProcessing, EmgStream
 
@@ -97,7 +77,6 @@ def time_stream() -> None:
 
 
 def main(minutes: int = 60) -> None:
-    time_treadmill()
     time_stream()
     with tempfile.TemporaryDirectory() as folder:
         study = write_recording(Path(folder), minutes)
