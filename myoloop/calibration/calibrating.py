@@ -114,6 +114,7 @@ def calibrate_trials(
         doubts = checks.doubts(
             layout.subject, trials, record, fits[0], checks.emg_share(problem, fits[0], fitted)
         )
+        doubts += checks.odd_trials(problem, fits[0], trials)
         return subject_at(problem, fits[0], trials).model_copy(
             update={"calibration": record.model_copy(update={"warnings": tuple(doubts)})}
         )

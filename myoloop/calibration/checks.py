@@ -31,8 +31,7 @@ def check_trials(study: Study, trials: Sequence[Trial]) -> None:
         if not any(joint in trial.moments_nm and joint in trial.angles_rad for joint in JOINTS):
             raise CalibrationError(
                 f"{study.where}, trial {trial.name!r}: calibration needs knee or ankle moments of the "
-                f"{trial.side} leg. "
-                'Name an inverse-dynamics file in `moments`, or set use = "test".'
+                f'{trial.side} leg. Name an inverse-dynamics file in `moments`, or set use = "test".'
             )
     recorded_s = sum(len(trial.time_s) * trial.step_s for trial in trials)
     usable_s = sum(trial.clean.sum() * trial.step_s for trial in trials)
@@ -64,8 +63,7 @@ def check_sizes(study: Study, generic: Columns) -> None:
     if not stated and max(peaks_nm.values()) < max(0.08 * mass_kg, 4.0) and max(ratios) < 0.2:
         raise CalibrationError(
             f"{study.where}: the moments peak at only {sizes}, far less than this EMG should give. They "
-            "look like "
-            'N m/kg: set moment_unit = "Nm/kg", or "Nm" if they really are so small.'
+            'look like N m/kg: set moment_unit = "Nm/kg", or "Nm" if they really are so small.'
         )
 
 
@@ -86,10 +84,8 @@ def check_fit(study: Study, problem: Problem, fit: Fit, generic: Columns, r2: di
         names = [JOINTS[j] for j in joints]
         raise CalibrationError(
             f"{study.where}: the {' and '.join(names)} moments seem to have the opposite sign: the muscles "
-            "explain them "
-            "far better when they are reversed, as external moments must be. Check them, and set "
-            "`moment_sign` under "
-            f"{' and '.join(f'[columns.{name}]' for name in names)}: 1 if "
+            "explain them far better when they are reversed, as external moments must be. Check them, and "
+            f"set `moment_sign` under {' and '.join(f'[columns.{name}]' for name in names)}: 1 if "
             f"{' or '.join({'knee': 'a flexor', 'ankle': 'a dorsiflexor'}[name] for name in names)} moment "
             "is positive in the file, else -1."
         )
@@ -100,6 +96,20 @@ def check_fit(study: Study, problem: Problem, fit: Fit, generic: Columns, r2: di
             "are of the "
             "same leg and trial and share a clock, and that each channel is over the muscle that it names."
         )
+
+
+def odd_trials(problem: Problem, fit: Fit, trials: Sequence[Trial]) -> list[str]:
+    """Among several trials, one with the wrong sign, unit or clock hardly shows in the overall score."""
+    found = []
+    for trial, target, response in zip(trials, problem.targets, fit.point.responses, strict=True):
+        for j, measured_nm in target.moments_nm.items() if len(trials) > 1 else ():
+            if (r2 := r_squared(measured_nm, response.moments_nm[j])) < _HOPELESS_R2:
+                found.append(
+                    f"Trial {trial.name!r} does not fit at the {JOINTS[j]} (R² {r2:.2f}), and may have "
+                    "distorted the calibration. "
+                    "Check its moments' sign and unit and its clock, or remove it."
+                )
+    return found
 
 
 def emg_share(problem: Problem, fit: Fit, fitted: Columns) -> dict[str, float]:
@@ -141,9 +151,8 @@ def doubts(
         if blind := [name for name in crossing if not subject.drives[name].weights]:
             found.append(
                 f"At the {joint}, no electrode is on {', '.join(blind)} or on a synergist. They are fitted "
-                "mixes of other "
-                "muscles' EMG, which holds only for tasks like the calibrated ones; their forces are not "
-                "measurements."
+                "mixes of other muscles' EMG, which holds only for tasks like the calibrated ones; their "
+                "forces are not measurements."
             )
         if record.fit_r2[joint] < _POOR_R2:
             found.append(
@@ -153,8 +162,7 @@ def doubts(
         elif from_emg[joint] < 0.15 * record.fit_r2[joint]:
             found.append(
                 f"The {joint} fit owes almost nothing to the EMG: it rests on the angles. Check the "
-                "electrodes and that "
-                "the files share a clock, and do not drive a device from it."
+                "electrodes and that the files share a clock, and do not drive a device from it."
             )
         held_out = record.cross_validation.r2 if record.cross_validation else {}
         if (

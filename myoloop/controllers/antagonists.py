@@ -68,8 +68,7 @@ def fit_gains(setup: Setup, j: int) -> Gains:
     if not examples:
         raise InputError(
             f"its gains are fitted to {JOINTS[j]} moments, and neither the subject nor a calibration trial "
-            "has "
-            'any. Give a trial with moments use = "calibrate", or change its joints.'
+            'has any. Give a trial with moments use = "calibrate", or change its joints.'
         )
     signals = np.concatenate([emg for emg, _ in examples], axis=1) @ antagonist_weights(setup.subject)[j].T
     moments_nm = np.concatenate([moments for _, moments in examples])

@@ -65,9 +65,8 @@ def _built_in(name: str, tables: Tables, where: str) -> Controller:
         known = [*CONTROLLERS, *(other for other in tables if "type" in tables[other] and other != name)]
         place = f"{where}, [controllers.{name}]: t" if name in tables else "T"
         raise InputError(
-            f"{place}here is no controller {kind!r}. {suggestion(str(kind), known)} A variant needs "
-            'type = "..." in its table, and your own class is named on the command line, as '
-            "my_file.py:MyClass."
+            f"{place}here is no controller {kind!r}. {suggestion(str(kind), known)} A variant needs type = "
+            '"..." in its table, and your own class is named on the command line, as my_file.py:MyClass.'
         )
     if kind != name and (name.lower() in CONTROLLERS or not re.fullmatch(r"\w([\w.-]{0,60}\w)?", name)):
         raise InputError(

@@ -75,10 +75,8 @@ def range_notes(subject: Subject, trial: Trial, inputs: Inputs) -> list[Note]:
             Note(
                 "warning",
                 f"Outside the range that calibration saw: {'; '.join(beyond)}. These moments are "
-                "extrapolated and "
-                "may be far off: a model calibrated on walking alone fails on running. Add a trial like "
-                "this one "
-                "to the calibration.",
+                "extrapolated and may be far off: a model calibrated on walking alone fails on running. "
+                "Add a trial like this one to the calibration.",
             )
         )
     return notes
@@ -101,11 +99,9 @@ def _pose_notes(subject: Subject, trial: Trial) -> list[Note]:
             notes.append(
                 Note(
                     "warning" if beyond_deg.max() > _NEAR_EDGE_DEG else "info",
-                    f"The {name} angle leaves the fitted range of the muscle paths "
-                    f"({np.degrees(low):.0f}° to "
-                    f"{np.degrees(high):.0f}°) by up to {beyond_deg.max():.1f}°, "
-                    f"{np.mean(beyond_deg > 0):.1%} of the time. "
-                    "Moment arms keep their edge values there.",
+                    f"The {name} angle leaves the fitted range of the muscle paths ({np.degrees(low):.0f}° "
+                    f"to {np.degrees(high):.0f}°) by up to {beyond_deg.max():.1f}°, "
+                    f"{np.mean(beyond_deg > 0):.1%} of the time. Moment arms keep their edge values there.",
                 )
             )
     return notes

@@ -154,8 +154,7 @@ def assemble(
         if error.arm_conflict and geometry.model_sha256:
             notes.append(
                 f"OpenSim's moment arm for {name} differs from the slope of its own length, by "
-                f"{error.arm_conflict}. "
-                "The slope is used, since only it conserves energy."
+                f"{error.arm_conflict}. The slope is used, since only it conserves energy."
             )
         if error.jump:
             notes.append(

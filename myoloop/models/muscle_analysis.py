@@ -38,9 +38,8 @@ def _columns(series: TimeSeries, path: Path, trial: Trial, muscles: Sequence[str
     if series.time_s[0] > trial.time_s[0] + 0.02 or series.time_s[-1] < trial.time_s[-1] - 0.02:
         raise InputError(
             f"{path}: it covers {series.time_s[0]:g} to {series.time_s[-1]:g} s, but trial {trial.name!r} "
-            "runs from "
-            f"{trial.time_s[0]:g} to {trial.time_s[-1]:g} s. Run the analysis over the whole trial, or set "
-            "window_s."
+            f"runs from {trial.time_s[0]:g} to {trial.time_s[-1]:g} s. Run the analysis over the whole "
+            "trial, or set window_s."
         )
     found = {}
     for muscle in muscles:

@@ -34,8 +34,7 @@ def study_anatomy(
         if abs(ratio - 1) > 0.02:
             notes.append(
                 f"{person.model.name} weighs {anatomy.mass_kg:.1f} kg and the person {person.mass_kg:g} kg. "
-                "Segment "
-                "masses are scaled to the person; lengths are the model's."
+                "Segment masses are scaled to the person; lengths are the model's."
             )
         anatomy = anatomy.model_copy(update={"segments": anatomy.segments.scaled(ratio)})
     settings = study.section("muscles", MuscleSettings)

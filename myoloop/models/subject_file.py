@@ -52,7 +52,6 @@ def load_subject(path: str | Path, study: Study | None = None) -> Subject:
     if data.get("version") != VERSION:
         raise InputError(
             f"{path}: subject format version {data.get('version')!r}, but this myoloop reads version "
-            f"{VERSION}. "
-            "Upgrade myoloop."
+            f"{VERSION}. Upgrade myoloop."
         )
     return validate(Subject, data, str(path))

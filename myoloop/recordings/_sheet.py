@@ -234,10 +234,9 @@ class Sheet:
                 place = values.index(None)
                 raise self.refuse(
                     index,
-                    f"{cells[place][:40]!r} in column {names[columns[place]]!r} is not a number"
-                    f"{' with a clear decimal mark' * is_number(cells[place])}. Correct it, "
-                    "or leave the cell "
-                    "empty.",
+                    f"{cells[place][:40]!r} in column {names[columns[place]]!r} is not a "
+                    f"number{' with a clear decimal mark' * is_number(cells[place])}. Correct it, or leave "
+                    "the cell empty.",
                 )
             table[row] = values
         return table

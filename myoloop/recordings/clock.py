@@ -22,9 +22,8 @@ def increasing(series: TimeSeries, source: str, notes: list[Note]) -> TimeSeries
     if (steps < 0).any():
         row = int(np.argmax(steps < 0)) + 1
         raise InputError(
-            f"{source}: time runs backward at data row {row + 1}, from {time[row - 1]:g} s "
-            f"to {time[row]:g} s. "
-            "Correct the row, or split the file there if it holds two recordings."
+            f"{source}: time runs backward at data row {row + 1}, from {time[row - 1]:g} s to {time[row]:g} "
+            "s. Correct the row, or split the file there if it holds two recordings."
         )
     repeated = steps == 0
     if repeated.all():
@@ -37,9 +36,8 @@ def increasing(series: TimeSeries, source: str, notes: list[Note]) -> TimeSeries
         notes.append(Note("warning", text))
         return TimeSeries(even, series.names, series.values, series.units)
     text = (
-        f"{source}: time repeats in {len(rows)} rows, first at {time[rows[0]]:g} s. The "
-        "first row of each time "
-        "is kept."
+        f"{source}: time repeats in {len(rows)} rows, first at {time[rows[0]]:g} s. The first row of each "
+        "time is kept."
     )
     notes.append(Note("warning", text))
     keep = np.append(True, ~repeated)

@@ -97,9 +97,8 @@ class Study(Table):
                     and match.side != info.data["subject"].side
                 ):
                     raise ValueError(
-                        f"{channel!r} drives {name!r}, a muscle of the {match.side} leg, and "
-                        "subject.side is the "
-                        "other. Correct one, or leave the channel out with []"
+                        f"{channel!r} drives {name!r}, a muscle of the {match.side} leg, and subject.side "
+                        "is the other. Correct one, or leave the channel out with []"
                     )
                 muscles += match.muscles if match else [name]
             mapped[channel] = tuple(dict.fromkeys(muscles))

@@ -114,8 +114,7 @@ def forces_picture(prediction: Prediction, measured: Collection[str]) -> Picture
         return picture(
             drawn,
             f"Muscle forces in {trial.name}{', mean ± SD over its clean strides' * bool(strides)}. Moments "
-            "fix only their sum: "
-            "how it is shared between muscles rests on the EMG and the priors. "
-            "Grey muscles have no electrode. They take up what the others leave unexplained, so do not "
-            "quote their forces.",
+            "fix only their sum: how it is shared between muscles rests on the EMG and the priors. Grey "
+            "muscles have no electrode. They take up what the others leave unexplained, so do not quote "
+            "their forces.",
         )

@@ -27,13 +27,11 @@ def study_page(subject: Subject, scored: Sequence[Scored], closed_loop: Sequence
     families = ", ".join(dict.fromkeys(muscle.curves.family for muscle in subject.muscles))
     about = (
         f"{subject.mass_kg:g} kg{height}, {subject.side} leg. {len(subject.muscles)} muscles with "
-        f"{subject.tendon} tendons and "
-        f"{families} curves; paths: {subject.geometry.source}."
+        f"{subject.tendon} tendons and {families} curves; paths: {subject.geometry.source}."
     )
     key = (
         "R² and RMSE are over every recorded sample, bad steps included, against the low-passed "
-        "inverse-dynamics moment. "
-        "The regression is on the lagged envelopes of the same calibration data."
+        "inverse-dynamics moment. The regression is on the lagged envelopes of the same calibration data."
     )
     summary = [Text(about), *tables.score_tables(scored), Text(key), *_texts(notes, "warning")]
     sections = [Section("Summary", summary)]

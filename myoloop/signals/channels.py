@@ -94,9 +94,8 @@ def map_channels(recording: Recording, study: Study, notes: list[Note]) -> Chann
         listed = "; ".join(f"{name!r} is {reason.split(';')[0]}" for name, reason in list(unused.items())[:6])
         raise InputError(
             f"{where}: no EMG channel is recognised as a muscle of the {side} leg "
-            f"({listed or 'it has no EMG'}). "
-            "Check subject.side, or name the muscles in the study under [channels], as in "
-            '"EMG 1" = ["soleus"].'
+            f"({listed or 'it has no EMG'}). Check subject.side, or name the muscles in the study under "
+            '[channels], as in "EMG 1" = ["soleus"].'
         )
     rank = {muscle: index for index, muscle in enumerate(MUSCLES)}
     order = sorted(muscles, key=lambda name: min((rank.get(m, len(rank)), m) for m in muscles[name]))

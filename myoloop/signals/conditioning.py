@@ -75,9 +75,8 @@ def detect_kind(channels: Sequence[Channel], where: str, notes: list[Note]) -> K
         slow = kind == "envelope" and all(channel.rate_hz < MIN_RAW_RATE_HZ for channel in channels)
         if 2 * len(odd) >= len(votes) and not slow:
             raise InputError(
-                f"{where}: it is unclear whether this EMG is raw or an envelope: "
-                f"{', '.join(odd)}, and the rest "
-                f'{kind}. Set kind = "raw", "rectified" or "envelope" in the study under [emg].'
+                f"{where}: it is unclear whether this EMG is raw or an envelope: {', '.join(odd)}, and the "
+                f'rest {kind}. Set kind = "raw", "rectified" or "envelope" in the study under [emg].'
             )
         notes.append(
             Note("warning", f"The EMG is treated as {kind}, but {', '.join(odd)}. Check those channels.")
@@ -89,9 +88,8 @@ def check_rate(channels: Sequence[Channel], kind: Kind, where: str) -> None:
     slowest = min(channels, key=lambda channel: channel.rate_hz)
     if kind == "raw" and slowest.rate_hz < MIN_RAW_RATE_HZ:
         raise InputError(
-            f"{where}: {slowest.name!r} is taken as raw EMG, but has only {slowest.rate_hz:.4g} "
-            "samples a second. "
-            'Check its rate (emg_rate_hz), or set kind = "envelope" in the study under [emg].'
+            f"{where}: {slowest.name!r} is taken as raw EMG, but has only {slowest.rate_hz:.4g} samples a "
+            'second. Check its rate (emg_rate_hz), or set kind = "envelope" in the study under [emg].'
         )
 
 

@@ -65,9 +65,8 @@ def analyse_gait(
     )
     if asked not in ("auto", "none") and len(options[origin]) < 2:
         raise InputError(
-            f'{sources.study.where}, trial {trial.name!r}: strides = "{asked}", but the '
-            f"{asked} give fewer than "
-            "two heel strikes of this leg. Remove the key, or choose another source."
+            f'{sources.study.where}, trial {trial.name!r}: strides = "{asked}", but the {asked} give fewer '
+            "than two heel strikes of this leg. Remove the key, or choose another source."
         )
     whole, partial = strides.cut_strides(time_s, options[origin])
     measured = np.ones(len(time_s), dtype=bool)

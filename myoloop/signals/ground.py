@@ -48,10 +48,9 @@ def read_ground(
         table = source.table(names, notes)
     if table.time_s[0] >= span_s[1] or table.time_s[-1] <= span_s[0]:
         raise InputError(
-            f"{source.where} covers {table.time_s[0]:.2f}-{table.time_s[-1]:.2f} s, and does "
-            "not overlap in time "
-            f"with trial {trial.name!r} ({span_s[0]:.2f}-{span_s[1]:.2f} s). Check the "
-            "files, or remove ground."
+            f"{source.where} covers {table.time_s[0]:.2f}-{table.time_s[-1]:.2f} s, and does not overlap in "
+            f"time with trial {trial.name!r} ({span_s[0]:.2f}-{span_s[1]:.2f} s). Check the files, or "
+            "remove ground."
         )
     weight_n = subject.mass_kg * GRAVITY
     total = np.zeros(len(table.time_s))

@@ -96,9 +96,8 @@ def _find(
         rivals = [rival for rival in rivals if rival[1].side] or rivals
         if len(rivals) > 1:
             raise InputError(
-                f"{source.where}: {rivals[0][0]!r} and {rivals[1][0]!r} both look like the "
-                f"{coordinate} {quantity}. "
-                f'Choose one in the study: [columns.{coordinate}] {quantity} = "{rivals[0][0]}".'
+                f"{source.where}: {rivals[0][0]!r} and {rivals[1][0]!r} both look like the {coordinate} "
+                f'{quantity}. Choose one in the study: [columns.{coordinate}] {quantity} = "{rivals[0][0]}".'
             )
         found[coordinate] = rivals[0]
     bare = [name for name, unit in source.recording.units.items() if is_bare_goniometer(name, unit)]
@@ -112,9 +111,8 @@ def _find(
         if not required:
             return {}
         raise InputError(
-            f"{source.where}: no column is recognised as the {side} knee or ankle {quantity}. "
-            "Check the file and "
-            f'subject.side, or name the column in the study: [columns.knee] {quantity} = "...". '
+            f"{source.where}: no column is recognised as the {side} knee or ankle {quantity}. Check the "
+            f'file and subject.side, or name the column in the study: [columns.knee] {quantity} = "...". '
             "`myoloop inspect` lists a file's columns."
         )
     return {coordinate: found[coordinate] for coordinate in COORDINATES if coordinate in found}
@@ -192,17 +190,15 @@ def _angle_sizes(
                 notes.append(Note("warning", text))
         elif quantity not in ("angle", "", "unknown"):
             raise InputError(
-                f"{where}: {name!r} is in {unit}, not an angle. For a goniometer, give two "
-                "known poses in the "
-                "study under [columns.knee] or [columns.ankle]: goniometer = [[reading, degrees], "
+                f"{where}: {name!r} is in {unit}, not an angle. For a goniometer, give two known poses in "
+                "the study under [columns.knee] or [columns.ankle]: goniometer = [[reading, degrees], "
                 "[reading, degrees]]."
             )
         elif small and (quantity != "angle" or size != 1):
             stated = "is marked as degrees" if quantity == "angle" else "has no unit"
             raise InputError(
-                f"{where}: {name!r} {stated}, and no angle exceeds {largest:.2f}, so they "
-                "could be degrees or "
-                f'radians. Set angle_unit = "rad" or "deg" {_WHERE_KEYS}.'
+                f"{where}: {name!r} {stated}, and no angle exceeds {largest:.2f}, so they could be degrees "
+                f'or radians. Set angle_unit = "rad" or "deg" {_WHERE_KEYS}.'
             )
         elif quantity == "angle":
             sizes[name] = size
@@ -293,9 +289,8 @@ def _moments(
         peak = max(map(abs, _extremes(values[:, index]))) / study.subject.mass_kg
         if peak > 15 and coordinate in JOINTS:
             raise InputError(
-                f"{source.where}: {name!r} reaches {peak:.0f} N m/kg, which no leg can. If "
-                "it is in N mm, set "
-                f'moment_unit = "Nmm" or "Nmm/kg" {_WHERE_KEYS}.'
+                f"{source.where}: {name!r} reaches {peak:.0f} N m/kg, which no leg can. If it is in N mm, "
+                f'set moment_unit = "Nmm" or "Nmm/kg" {_WHERE_KEYS}.'
             )
         # Results are in N m, so they take the name only of a column that is too.
         if size == 1 and what.style != "plug-in gait":

@@ -266,9 +266,8 @@ def _check_scale(values: Array, names: list[str], trial: TrialEmg, processing: E
     in_own_unit = processing.normalisation == "none" and processing.kind != "envelope"
     if (usual > (30 if by_peak else 5) and not in_own_unit) or (by_peak and 0 < peaks.max() < 0.003):
         raise InputError(
-            f"{trial.where}: once normalised, the EMG peaks at {usual:.3g}, where 1 is full "
-            "activity. Export it in "
-            "the unit of the calibration trials, and check normalise under [emg]."
+            f"{trial.where}: once normalised, the EMG peaks at {usual:.3g}, where 1 is full activity. "
+            "Export it in the unit of the calibration trials, and check normalise under [emg]."
         )
     if high := [f"{name} ({peak:.1f})" for name, peak in zip(names, peaks, strict=True) if peak > 1.5]:
         trial.notes.append(Note("warning", f"Normalised EMG goes well above 1 in {', '.join(high)}."))

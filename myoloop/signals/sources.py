@@ -38,10 +38,9 @@ class Source:
             part = evenly_spaced(self.recording.series[index], self.where, found)
             if even_rate_hz(part.time_s) < MIN_RATE_HZ:
                 raise InputError(
-                    f"{self.where}: {name!r} has {part.rate_hz:.3g} samples a second, too "
-                    "few for movement. If "
-                    'time is in milliseconds or frames, set time_unit = "ms", or time_unit = "frames" and '
-                    "rate_hz, in the study's [[trial]]."
+                    f"{self.where}: {name!r} has {part.rate_hz:.3g} samples a second, too few for movement. "
+                    'If time is in milliseconds or frames, set time_unit = "ms", or time_unit = "frames" '
+                    "and rate_hz, in the study's [[trial]]."
                 )
             self._even[index] = part, found
         notes += self._even[index][1]

@@ -99,9 +99,8 @@ def make_timeline(
     time_s = stamps[between(stamps, max(first, start_s), min(last + 2 * TOLERANCE_S, stop_s))]
     if len(time_s) < 3 or time_s[-1] - time_s[0] < MIN_TRIAL_S - TOLERANCE_S:
         raise InputError(
-            f"{where}: window_s = [{start_s:g}, {stop_s:g}] holds less than {MIN_TRIAL_S} s "
-            "of the recording, "
-            f"which runs from {first:.2f} to {last:.2f} s. Change window_s."
+            f"{where}: window_s = [{start_s:g}, {stop_s:g}] holds less than {MIN_TRIAL_S} s of the "
+            f"recording, which runs from {first:.2f} to {last:.2f} s. Change window_s."
         )
     asked = trial.window_s or next(iter(spans.values()))
     lost_s = asked[1] - asked[0] - (time_s[-1] - time_s[0])

@@ -56,9 +56,8 @@ def _gait(subject: Subject, trial: Trial, s: ScenarioSettings) -> Task:
     joints = tuple(joint for joint in subject.joints if joint in moments_nm)
     if not joints:
         raise InputError(
-            f"trial {trial.name!r} has no {' or '.join(subject.joints)} moment, from which gait replay takes "
-            "its "
-            'load. Give it moments, or under [scenario] set load = "model" or another kind.'
+            f"trial {trial.name!r} has no {' or '.join(subject.joints)} moment, from which gait replay "
+            'takes its load. Give it moments, or under [scenario] set load = "model" or another kind.'
         )
     for joint in (joint for joint in subject.joints if joint not in joints):
         notes.append(

@@ -74,8 +74,7 @@ def _in_degrees(series: TimeSeries, source: str, angle_unit: str | None) -> bool
     ]
     if angles and not np.nan_to_num(np.abs(series.select(angles).values)).max() > np.pi:
         raise InputError(
-            f"{source}: {angles[0]!r} has no unit, and could be in degrees or radians. Pass "
-            "--angle-unit deg or rad "
-            "(angle_unit in a study)."
+            f"{source}: {angles[0]!r} has no unit, and could be in degrees or radians. Pass --angle-unit "
+            "deg or rad (angle_unit in a study)."
         )
     return bool(angles)

@@ -214,6 +214,18 @@ def test_doubtful_calibrations_say_so(walker):
         assert re.search(doubt, " ".join(calibrate(changed(walker.study, trial=trial)).calibration.warnings))
 
 
+@pytest.mark.parametrize("factor", [-1, 1 / 70])
+def test_one_wrong_trial_among_several_is_named(walker, factor):
+    first, second = walker.study.trials
+    wrong = second.model_copy(update={"use": "calibrate", "moments": scaled(second.moments, factor)})
+    study = walker.study.model_copy(update={"trials": (first, wrong), "sections": {"calibration": QUICK}})
+    try:
+        said = " ".join(calibrate(study).calibration.warnings)
+    except CalibrationError as error:
+        said = str(error)
+    assert re.search("'synthetic-test' does not fit|cannot explain", said)
+
+
 def test_drawn_subjects_differ_but_all_fit(walker, calibrated_walker):
     drawn, test = draw_subjects(walker.study, 3, seed=4), calibrated_walker[2]
     assert len({by_name(subject)["soleus_r"].strength for subject in drawn}) == 3

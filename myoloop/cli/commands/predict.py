@@ -17,8 +17,7 @@ class Mode(StrEnum):
 
 _MODE_HELP = (
     "emg-driven predicts. The others track the measured moments: emg-assisted by the least change to the "
-    "EMG, and "
-    "static by static optimisation, which needs no EMG and no subject."
+    "EMG, and static by static optimisation, which needs no EMG and no subject."
 )
 
 

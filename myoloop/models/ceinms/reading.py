@@ -62,9 +62,8 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
     anatomy, notes = study_anatomy(study, trials)
     if study.subject.model is None and not settings.analysis:
         raise InputError(
-            f"{study.where}: the lengths in {path.name} belong to the model that CEINMS calibrated, "
-            "not to the "
-            "built-in leg. Name that model in `subject.model`."
+            f"{study.where}: the lengths in {path.name} belong to the model that CEINMS calibrated, not to "
+            "the built-in leg. Name that model in `subject.model`."
         )
     listed = _joint_muscles(root, trials[0], path)
     names = list(dict.fromkeys(name for members in listed.values() for name in members))
@@ -98,9 +97,8 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
         notes.append(f"No EMG drives {', '.join(idle)}; they give passive force only.")
     notes.append(
         f"{path.name} runs with {tendon} tendons (`muscles.tendon`), its filter constants taken at "
-        f"{rate_hz:g} Hz, the EMG's "
-        f"resting level {'removed' if study.emg.remove_resting_level else 'left in'} "
-        "(`emg.remove_resting_level`), and "
+        f"{rate_hz:g} Hz, the EMG's resting level "
+        f"{'removed' if study.emg.remove_resting_level else 'left in'} (`emg.remove_resting_level`), and "
         f"electrodes mapped by {origin}."
     )
     if defaults.find("emdelay") is None:

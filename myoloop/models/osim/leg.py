@@ -37,9 +37,8 @@ class OpenSimLeg:
         if missing := [name for name in ("hip_flexion", *JOINTS) if name not in self.coordinates]:
             raise InputError(
                 f"{path}: the model has no {side} {missing[0]} coordinate. Name them as "
-                f"hip_flexion_{side[0]}, "
-                f"knee_angle_{side[0]} and ankle_angle_{side[0]}, or leave `subject.model` out to use the "
-                "built-in leg."
+                f"hip_flexion_{side[0]}, knee_angle_{side[0]} and ankle_angle_{side[0]}, or leave "
+                "`subject.model` out to use the built-in leg."
             )
         self.signs = dict.fromkeys(self.coordinates, 1.0)
         enforced = [c for c in self.model.getConstraintSet() if c.get_isEnforced()]

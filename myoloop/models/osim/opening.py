@@ -14,8 +14,7 @@ def opensim() -> Any:
     except ImportError as error:
         raise MissingDependencyError(
             f"OpenSim is needed for .osim files, but cannot be imported ({error}). Run `pip install "
-            "opensim`, "
-            "or leave `subject.model` out of the study to use the built-in leg."
+            "opensim`, or leave `subject.model` out of the study to use the built-in leg."
         ) from error
     # Left alone, it writes opensim.log into the working folder, and a warning for each missing mesh.
     module.Logger.removeFileSink()

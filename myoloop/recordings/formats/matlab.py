@@ -62,9 +62,8 @@ def read(stream: BinaryIO, source: str, request: Request) -> Recording:
             series.append(TimeSeries(part.time_s, full, part.values, part.units))
     if not series:
         raise InputError(
-            f"{source}: it holds no numeric columns. Save vectors named after the channels, "
-            "or a matrix and a "
-            "cell array of its column names."
+            f"{source}: it holds no numeric columns. Save vectors named after the channels, or a matrix and "
+            "a cell array of its column names."
         )
     return Recording(source, "MATLAB", tuple(series), notes=tuple(notes))
 

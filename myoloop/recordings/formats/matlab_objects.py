@@ -15,8 +15,7 @@ def load_objects(path: str) -> dict[str, Any]:
     except ImportError:
         raise MissingDependencyError(
             f"{path}: it holds MATLAB objects, such as a table, or is of version 7.3. Install "
-            '"myoloop[matlab]" '
-            "to read it, or export the table with writetable."
+            '"myoloop[matlab]" to read it, or export the table with writetable.'
         ) from None
     try:
         variables = load_from_mat(path, add_table_attrs=True)
