@@ -52,9 +52,13 @@ def _plain(data: Any) -> Any:
 
 
 def refuse_overwrite(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None:
-    """Raise if any of `outputs` is one of `inputs`, by whatever name or link."""
+    """Raise if any of `outputs` is one of `inputs`, by whatever name or link, or lies under a file."""
     sources = [source for source in inputs if os.path.exists(source)]
     for output in outputs:
+        for folder in filter(Path.is_file, Path(output).parents):
+            raise InputError(
+                f"{folder}: this is a file, so nothing can be written under it. Choose another output."
+            )
         if os.path.exists(output) and any(os.path.samefile(output, source) for source in sources):
             raise InputError(f"{output}: this is an input, and would be overwritten. Choose another output.")
 

@@ -154,6 +154,7 @@ def _trial_use(trial: Trial) -> TrialUse:
     strides = sorted((*trial.strides, *trial.partial_strides), key=lambda stride: stride.start)
     return TrialUse(
         name=trial.name,
+        recording=trial.recording,
         span_s=(trial.time_s[0], trial.time_s[-1]),
         strides=len(strides),
         left_out=tuple(

@@ -1,17 +1,18 @@
 """Score a prediction against the measured moments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from myoloop.models.prediction import Prediction
 from myoloop.muscle_models.curves import Array
-from myoloop.recordings import Trial
+from myoloop.recordings import Note, Trial
 from myoloop.signals import correlation, nrmse, r_squared, rmse
 
 _LONGEST_LAG_S = 0.2
+_POOR_R2 = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class Scored:
         """What the scores are evidence of."""
         if self.prediction.kind == "tracking":
             return "tracking"
-        return "test" if self.prediction.trial.use == "test" else "calibration"
+        share = self.prediction.fitted_share
+        return "unknown" if share is None else "calibration" if share else "test"
 
     def metrics(self) -> dict[str, Any]:
         trial = self.prediction.trial
@@ -35,6 +37,7 @@ class Scored:
         return {
             "use": trial.use,
             "kind": self.prediction.kind,
+            "share_calibrated_on": self.prediction.fitted_share,
             "span_s": [trial.time_s[0], trial.time_s[-1]],
             "strides": strides,
             "outlier_strides": left_out,
@@ -86,4 +89,15 @@ def score(prediction: Prediction, baselines: Mapping[str, Mapping[str, Array]] |
                 if joint in own
             },
         }
+    poor = [
+        f"{joint} R² {own['r2_clean']:.2f}"
+        for joint, own in scores.items()
+        if (own["r2_clean"] or 1.0) < _POOR_R2
+    ]
+    if poor:
+        note = Note(
+            "warning",
+            f"The model does not follow the measured moments ({', '.join(poor)}). Do not use these results.",
+        )
+        prediction = replace(prediction, notes=(*prediction.notes, note))
     return Scored(prediction, scores)

@@ -40,6 +40,17 @@ def seen_in(subject: Subject, trials: Sequence[Inputs], used: Sequence[np.ndarra
     return Seen(**{kind: {name: span(kind, name) for name in named} for kind, named in signals[0].items()})
 
 
+def fitted_share(subject: Subject, trial: Trial) -> float | None:
+    """How much of the trial the subject was calibrated on. None for a subject calibrated elsewhere."""
+    if subject.calibration is None:
+        return None
+    fitted = np.zeros(len(trial.time_s), dtype=bool)
+    for used in subject.calibration.trials:
+        if used.recording == trial.recording:
+            fitted |= (trial.time_s >= used.span_s[0]) & (trial.time_s <= used.span_s[1])
+    return float(fitted.mean())
+
+
 def range_notes(subject: Subject, trial: Trial, inputs: Inputs) -> list[Note]:
     notes = _pose_notes(subject, trial)
     if not trial.valid.all():
@@ -52,6 +63,14 @@ def range_notes(subject: Subject, trial: Trial, inputs: Inputs) -> list[Note]:
         )
     if subject.calibration is None:
         return notes
+    if trial.use == "test" and (share := fitted_share(subject, trial)):
+        notes.append(
+            Note(
+                "warning",
+                f"The subject was calibrated on {share:.0%} of this trial, so it is no test. Change "
+                "window_s.",
+            )
+        )
     for joint in subject.joints:
         if joint not in subject.calibration.joints:
             notes.append(
@@ -74,9 +93,10 @@ def range_notes(subject: Subject, trial: Trial, inputs: Inputs) -> list[Note]:
         notes.append(
             Note(
                 "warning",
-                f"Outside the range that calibration saw: {'; '.join(beyond)}. These moments are "
-                "extrapolated and may be far off: a model calibrated on walking alone fails on running. "
-                "Add a trial like this one to the calibration.",
+                f"Outside the range that calibration saw: {'; '.join(beyond)}. Moments there are "
+                "extrapolated and may be far off, "
+                "as they are for running on a walking calibration. Calibrate on trials like this one, with "
+                "the same angles recorded.",
             )
         )
     return notes

@@ -39,8 +39,11 @@ def channel_order(subject: Subject, trial: Trial) -> list[int]:
         alike = [name for name in trial.channels if set(trial.channel_muscles[name]) == set(muscles)]
         if channel not in alike and len(alike) != 1:
             raise InputError(
-                f"trial {trial.name!r} has no EMG channel for {' and '.join(muscles)}, which the subject was "
-                f"calibrated with (as {channel!r}). Name it under [channels], or calibrate without it."
+                f"trial {trial.name!r} has no EMG channel for {' and '.join(muscles)} alone, as the subject "
+                f"had in {channel!r}. "
+                "A subject holds for one person and one set of electrodes. If the trial has that "
+                "electrode, give it exactly those "
+                "muscles under [channels]; if not, calibrate with the electrodes that it has."
             )
         order.append(trial.channels.index(channel if channel in alike else alike[0]))
     return order

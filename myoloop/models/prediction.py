@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from myoloop.models.coverage import range_notes
+from myoloop.models.coverage import fitted_share, range_notes
 from myoloop.models.inputs import Inputs, trial_inputs
 from myoloop.models.subject import Subject, mixing_matrix, packed_paths, passive_matrix
 from myoloop.muscle_models import MuscleResponse, simulate_muscles
@@ -32,6 +32,8 @@ class Prediction:
     notes: tuple[Note, ...]
     #: Half the width of the 90% band, for the joints whose calibration measured its errors.
     band_nm: Mapping[str, Array] = field(default_factory=dict)
+    #: How much of the trial the subject was calibrated on; None where that is not known.
+    fitted_share: float | None = None
     #: "tracking" where the measured moments were used to find the excitations.
     kind: Literal["prediction", "tracking"] = "prediction"
 
@@ -46,7 +48,7 @@ def predict(subject: Subject, trial: Trial) -> Prediction:
         + error.slope * effort_nm(prediction.moment_arms_m[joint], prediction.muscles.tendon_force_n)
         for joint, error in errors.items()
     }
-    return replace(prediction, band_nm=band_nm)
+    return replace(prediction, band_nm=band_nm, fitted_share=fitted_share(subject, trial))
 
 
 def effort_nm(arms_m: Array, force_n: Array) -> Array:

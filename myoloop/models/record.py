@@ -82,6 +82,8 @@ class CrossValidation(Part):
 
 class TrialUse(Part):
     name: str
+    #: `Trial.recording`, by which these data are known again.
+    recording: str
     span_s: tuple[float, float]
     strides: int
     #: Start time and reason.

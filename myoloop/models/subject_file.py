@@ -40,7 +40,7 @@ def load_subject(path: str | Path, study: Study | None = None) -> Subject:
 
         return read_ceinms_subject(path, study)
 
-    remedy = "Give a subject.json that `myoloop calibrate` wrote."
+    remedy = "Give a subject.json that `myoloop calibrate` wrote, or a CEINMS subject XML."
     if len(content) > _LARGEST_BYTES:
         raise InputError(f"{path}: over {_LARGEST_BYTES // 10**6} MB, too large for a subject file. {remedy}")
     try:
@@ -49,7 +49,7 @@ def load_subject(path: str | Path, study: Study | None = None) -> Subject:
         raise InputError(f"{path}: not whole JSON ({error}). {remedy}") from error
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path}: not a subject file. {remedy}")
-    if data.get("version") != VERSION:
+    if isinstance(data.get("version"), int) and data["version"] > VERSION:
         raise InputError(
             f"{path}: subject format version {data.get('version')!r}, but this myoloop reads version "
             f"{VERSION}. Upgrade myoloop."

@@ -77,6 +77,8 @@ class Trial:
     notes: tuple[Note, ...] = ()
     #: Strides that the trial's ends cut through: `start` may be negative, and `stop` past the last sample.
     partial_strides: tuple[Stride, ...] = ()
+    #: A digest of the recorded angles, which trials cut from one recording share.
+    recording: str = ""
 
     @property
     def step_s(self) -> float:

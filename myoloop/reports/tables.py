@@ -14,6 +14,7 @@ from myoloop.reports.page import Table, number
 _CAPTIONS = {
     "test": "Test trials: prediction of data that calibration never saw",
     "calibration": "Calibration trials: the fit to data that the model has seen",
+    "unknown": "Scores of a subject that was calibrated elsewhere, perhaps on these same trials",
     "tracking": "Tracking: the measured moments were used, so this is no prediction",
 }
 

@@ -85,8 +85,22 @@ def analyse_gait(
         replace(stride, outlier=reason) for stride, reason in zip([*whole, *partial], reasons, strict=True)
     ]
     _report(judged, len(whole), origin, trial, time_s, notes)
+    if ground is not None:
+        _check_mass(ground, judged[: len(whole)], subject.mass_kg, notes)
     judged = judged if trial.leave_out_outliers else [*whole, *partial]
     return Gait(tuple(judged[: len(whole)]), tuple(judged[len(whole) :]), ground_n, measured)
+
+
+def _check_mass(ground_n: Array, strides: list[Stride], mass_kg: float, notes: list[Note]) -> None:
+    """Over a stride, each leg carries about half of the weight."""
+    means_n = np.array([ground_n[s.start : s.stop].mean() for s in strides if not s.outlier])
+    if np.isfinite(means_n).sum() >= 3:
+        carried_kg = 2 * float(np.nanmedian(means_n)) / GRAVITY
+        if not 0.7 < carried_kg / mass_kg < 1.4:
+            text = f"The ground force is that of a {carried_kg:.0f} kg person, but mass_kg is {mass_kg:g}."
+            notes.append(
+                Note("warning", f"{text} Check its unit, unless their weight was supported or loaded.")
+            )
 
 
 def _knee_cycles(angles: TimeSeries, timeline: Timeline) -> tuple[Array, Array]:
@@ -135,7 +149,12 @@ def _report(
     judged: list[Stride], whole: int, origin: str, trial: TrialSpec, time_s: Array, notes: list[Note]
 ) -> None:
     source = {"events": "the file's events", "ground": "ground force", "angles": "the knee angle"}.get(origin)
-    found = f"{whole} whole stride{'s' * (whole != 1)}, from {source}." if source else "No strides are found."
+    cut = f" and {len(judged) - whole} cut by the trial's ends" * (len(judged) > whole)
+    found = (
+        f"{whole} whole stride{'s' * (whole != 1)}{cut}, from {source}."
+        if source
+        else "No strides are found."
+    )
     notes.append(Note("info", found))
     if bad := sorted((stride for stride in judged if stride.outlier), key=lambda stride: stride.start):
         listed = "; ".join(f"{time_s[max(stride.start, 0)]:.2f} s ({stride.outlier})" for stride in bad[:8])

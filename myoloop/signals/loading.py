@@ -1,5 +1,6 @@
 """From a study to trials that a muscle model can use."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Literal
 
@@ -154,4 +155,5 @@ def _trial(
         activity=spec.activity,
         unused_channels=emg.mapping.unused,
         notes=tuple(dict.fromkeys(notes)),
+        recording=hashlib.sha256(motion.angles.values.round(6).tobytes()).hexdigest()[:16],
     )

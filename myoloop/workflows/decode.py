@@ -81,6 +81,14 @@ def _write(decoding: Decoding, output: Path, in_folders: Sequence[str], inputs: 
     plan[output / "metrics.json"] = lambda path: write_json(path, metrics(decoding))
     plan[output / "report.html"] = lambda path: write_text(path, decoding_page(decoding))
     refuse_overwrite(plan, inputs)
+    for path in [
+        path for path in plan if path.name == "moments.sto" and path.with_name("forces.sto").is_file()
+    ]:
+        if plan.pop(path):
+            raise InputError(
+                f"{path}: this is a muscle model's prediction, with its forces beside it. Choose "
+                "another output."
+            )
     for path, write in plan.items():
         if write:
             write(path)

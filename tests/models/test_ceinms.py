@@ -61,7 +61,8 @@ def test_an_export_reads_back_as_the_same_leg(study, tmp_path):
 
     export = export_subject(subject, tmp_path, "ceinms")
     assert any("100 Hz only" in text for text in export.lost)
-    found, expected = predict(load_subject(export.files[0], study), test), predict(subject, test)
+    plain = study.model_copy(update={"sections": {}})
+    found, expected = predict(load_subject(export.files[0], plain), test), predict(subject, test)
     for joint in subject.joints:
         assert nrmse(expected.moments_nm[joint], found.moments_nm[joint]) < 0.005
 

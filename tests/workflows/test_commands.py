@@ -191,3 +191,24 @@ def test_the_overground_study_runs_unchanged(data_dir, cli, tmp_path):
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert [own["r2"] >= 0.85 for own in metrics["trials"]["walk"]["moments"].values()] == [True, True]
     assert all((tmp_path / "walk" / name / "angles.sto").is_file() for name in CONTROLLERS)
+
+
+def test_data_that_calibration_saw_are_never_called_a_test(demo, study, cli, tmp_path):
+    edit(study, "window_s = [20, 30]", "window_s = [15, 25]")
+    _, said, warned = cli("predict", study, "--subject", demo / "subject.json", "-o", tmp_path)
+    assert "never saw" not in said
+    assert "calibrated on 50% of this trial" in warned
+
+
+def test_a_mass_in_pounds_and_a_prediction_that_fails_are_warned_of(demo, study, cli, tmp_path):
+    edit(study, "mass_kg = 70", "mass_kg = 154")
+    edit(study, "[calibration]", "[columns.ankle]\nmoment_sign = -1\n[calibration]")
+    warned = cli("predict", study, "--subject", demo / "subject.json", "-o", tmp_path)[2]
+    assert "but mass_kg is 154" in warned
+    assert "does not follow the measured moments (ankle" in warned
+
+
+def test_decoded_moments_do_not_replace_a_muscle_models(demo, study, cli, tmp_path):
+    assert cli("predict", study, "--subject", demo / "subject.json", "-o", tmp_path)[0] == 0
+    status, _, error = cli("decode", study, "--target", "moment", "--method", "linear", "-o", tmp_path)
+    assert (status, "muscle model's prediction" in error) == (2, True)

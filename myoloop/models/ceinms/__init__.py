@@ -11,4 +11,6 @@ CURVES = {
     "velocity": "forceVelocity",
     "tendon": "tendonForceStrain",
 }
+#: The format has no place for these two, so our exports say them in `startSubjectFile`.
+ELASTIC_MARK, RESTING_MARK = "elastic tendons", "resting level removed"
 MAPPING_FILE = "excitationGenerator.xml"

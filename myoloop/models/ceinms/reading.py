@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from myoloop.errors import InputError
-from myoloop.models.ceinms import CURVES, MAPPING_FILE
+from myoloop.models.ceinms import CURVES, ELASTIC_MARK, MAPPING_FILE, RESTING_MARK
 from myoloop.models.drives import assign_drives, select
 from myoloop.models.generic import assemble, provenance
 from myoloop.models.settings import MuscleSettings
@@ -40,8 +40,8 @@ _SPELLINGS = {
 def read_ceinms_subject(path: Path, study: Study) -> Subject:
     """The study supplies the geometry and the electrodes.
 
-    Unless the study says otherwise, the subject runs as CEINMS runs it: with rigid tendons, and with the
-    envelopes' resting level left in.
+    Unless the study or our own export says otherwise, the subject runs as CEINMS runs it: with rigid
+    tendons, and with the envelopes' resting level left in.
     """
     root = read_xml(path)
     real_time = any(child.tag.lower() == "muscledefault" for child in root)
@@ -54,11 +54,20 @@ def read_ceinms_subject(path: Path, study: Study) -> Subject:
             "subjectCalibrated.xml."
         )
 
+    made = _words(root, "calibrationinfo/calibrated/startsubjectfile").split(", ")
     if "remove_resting_level" not in study.emg.model_fields_set:
-        study = study.model_copy(update={"emg": study.emg.model_copy(update={"remove_resting_level": False})})
+        study = study.model_copy(
+            update={"emg": study.emg.model_copy(update={"remove_resting_level": RESTING_MARK in made})}
+        )
     trials, emg = load_trials(study)
     settings = study.section("muscles", MuscleSettings)
-    tendon = settings.tendon if "tendon" in settings.model_fields_set else "rigid"
+    tendon = (
+        settings.tendon
+        if "tendon" in settings.model_fields_set
+        else "elastic"
+        if ELASTIC_MARK in made
+        else "rigid"
+    )
     anatomy, notes = study_anatomy(study, trials)
     if study.subject.model is None and not settings.analysis:
         raise InputError(

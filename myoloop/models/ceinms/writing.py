@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from myoloop._files import write_text
-from myoloop.models.ceinms import CURVES, MAPPING_FILE
+from myoloop.models.ceinms import CURVES, ELASTIC_MARK, MAPPING_FILE, RESTING_MARK
 from myoloop.models.losses import losses
 from myoloop.models.subject import Subject
 from myoloop.muscle_models import Muscle
@@ -43,11 +43,16 @@ def write_ceinms(subject: Subject, path: Path, rate_hz: float) -> list[str]:
             name=f"{COORDINATES[joint]}_{subject.side[0]}",
             mtuNameSet=" ".join(crossing),
         )
+    marks = {
+        "synthetic person": subject.synthetic,
+        ELASTIC_MARK: subject.tendon == "elastic",
+        RESTING_MARK: subject.emg.remove_resting_level,
+    }
     origin = SubElement(SubElement(root, "calibrationInfo"), "calibrated")
     trials = subject.calibration.trials if subject.calibration else ()
     _add(
         origin,
-        startSubjectFile=f"myoloop{', synthetic person' * subject.synthetic}, for EMG at {rate_hz:g} Hz",
+        startSubjectFile=", ".join(["myoloop", *filter(marks.get, marks), f"for EMG at {rate_hz:g} Hz"]),
         calibrationSequence=" ".join(_token(trial.name) for trial in trials),
     )
     _write(path, root)
