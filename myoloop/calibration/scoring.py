@@ -68,7 +68,8 @@ def lag_s(measured: Array, predicted: Array, step_s: float) -> float:
 
 def score(prediction: Prediction, baselines: Mapping[str, Mapping[str, Array]] | None = None) -> Scored:
     """`baselines` holds other methods' moments for the same trial, by method and joint."""
-    trial, scores = prediction.trial, {}
+    trial = prediction.trial
+    scores: dict[str, dict[str, Any]] = {}
     valid, clean = trial.valid, trial.clean
     for joint in (joint for joint in prediction.moments_nm if joint in trial.moments_nm):
         measured, predicted = trial.moments_nm[joint], prediction.moments_nm[joint]
