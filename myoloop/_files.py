@@ -1,5 +1,6 @@
 """Atomic writing, so that an interrupted command leaves the old file or the new one."""
 
+import hashlib
 import json
 import math
 import os
@@ -61,6 +62,14 @@ def refuse_overwrite(outputs: Iterable[str | Path], inputs: Iterable[str | Path]
             )
         if os.path.exists(output) and any(os.path.samefile(output, source) for source in sources):
             raise InputError(f"{output}: this is an input, and would be overwritten. Choose another output.")
+
+
+def file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its name and place.") from error
 
 
 def cache_dir() -> Path:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from myoloop.calibration.targets import samples_apart
 from myoloop.errors import InputError
 from myoloop.models.inputs import Inputs, trial_inputs
 from myoloop.models.prediction import Prediction, respond
@@ -45,7 +46,7 @@ def track_with_emg(subject: Subject, trial: Trial, *, tolerance_nm_kg: float = 0
     """
     if not 0 < tolerance_nm_kg < np.inf:
         raise InputError(f"tolerance_nm_kg must be above 0, not {tolerance_nm_kg}")
-    every = max(1, int(1 / (trial.step_s * 99)))
+    every = samples_apart(trial.step_s)
     coarse = trial_inputs(subject, trial, every=every)
     change = _Tracker(subject, trial, coarse, every, tolerance_nm_kg * subject.mass_kg).solve()
     inputs = trial_inputs(subject, trial)

@@ -1,6 +1,6 @@
 """Calibrate a subject from a study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -55,15 +55,20 @@ def set_up(study: Study, trials: Sequence[Trial], emg: EmgProcessing, progress: 
             )
     envelopes = np.hstack([target.inputs.emg for target in targets])
     joints = [joint for j, joint in enumerate(JOINTS) if any(j in target.moments_nm for target in targets)]
-    return Problem(Layout(subject, settings, envelopes, joints, study.where), targets)
+    with one_blas_thread():
+        return Problem(Layout(subject, settings, envelopes, joints, study.where), targets)
 
 
 def calibrate_trials(
     study: Study, trials: Sequence[Trial], emg: EmgProcessing, *, progress: Progress = silent
 ) -> Subject:
     """`calibrate`, for trials that are already loaded."""
+    return calibrate_problem(study, trials, set_up(study, trials, emg, progress), progress)
+
+
+def calibrate_problem(study: Study, trials: Sequence[Trial], problem: Problem, progress: Progress) -> Subject:
+    """Fit what `set_up` made of these trials."""
     with one_blas_thread():
-        problem = set_up(study, trials, emg, progress)
         layout, targets, settings = problem.layout, problem.targets, problem.layout.settings
         progress("Calibrating", 0.0)
         generic = model_columns(problem, layout.values(np.zeros(len(layout.low))), targets)
@@ -74,8 +79,6 @@ def calibrate_trials(
             None,
             *(_START_SPREAD * layout.prior_draws(settings.starts - 1, np.random.default_rng(settings.seed))),
         ]
-        rough = Problem(layout, make_targets(layout.subject, trials, coarse=True))
-        draws = range(settings.resamples if settings.uncertainty else 0)
         fits, held_out, refits = run_groups(
             [
                 [partial(minimise, problem, start) for start in starts],
@@ -83,7 +86,7 @@ def calibrate_trials(
                     partial(cross_validation.run_fold, layout, targets, held)
                     for held in (folds.held if folds else ())
                 ],
-                [partial(refit, rough, settings.seed, k, envelope_noise=ENVELOPE_NOISE) for k in draws],
+                _refit_jobs(layout, trials) if settings.uncertainty else [],
             ],
             partial(progress, "Calibrating"),
         )
@@ -118,6 +121,14 @@ def calibrate_trials(
         return subject_at(problem, fits[0], trials).model_copy(
             update={"calibration": record.model_copy(update={"warnings": tuple(doubts)})}
         )
+
+
+def _refit_jobs(layout: Layout, trials: Sequence[Trial]) -> list[Callable[[], Fit]]:
+    rough, settings = Problem(layout, make_targets(layout.subject, trials, coarse=True)), layout.settings
+    return [
+        partial(refit, rough, settings.seed, k, envelope_noise=ENVELOPE_NOISE)
+        for k in range(settings.resamples)
+    ]
 
 
 def subject_at(problem: Problem, fit: Fit, trials: Sequence[Trial]) -> Subject:

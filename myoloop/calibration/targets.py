@@ -15,6 +15,11 @@ _MODEL_HZ, _COMPARE_HZ = 99.0, 33.0
 _BLOCK_S, _LEAST_BLOCKS = 1.0, 3
 
 
+def samples_apart(step_s: float, least_hz: float = _MODEL_HZ) -> int:
+    """The widest spacing, in samples, that still gives `least_hz`."""
+    return max(1, int(1 / (step_s * least_hz)))
+
+
 def has_strides(trial: Trial) -> bool:
     return len(trial.strides) >= _LEAST_BLOCKS
 
@@ -38,9 +43,9 @@ def make_targets(subject: Subject, trials: Sequence[Trial], *, coarse: bool = Fa
     model_hz, compare_hz = (_MODEL_HZ / 2, _COMPARE_HZ * 0.75) if coarse else (_MODEL_HZ, _COMPARE_HZ)
     paths, targets, first_block = packed_paths(subject), [], 0
     for trial in trials:
-        every = max(1, int(1 / (trial.step_s * model_hz)))
+        every = samples_apart(trial.step_s, model_hz)
         inputs = trial_inputs(subject, trial, every=every, paths=paths)
-        skip = max(1, int(1 / (inputs.step_s * compare_hz)))
+        skip = samples_apart(inputs.step_s, compare_hz)
         # The first samples still feel the start from rest.
         rows = np.arange(2 * every, len(trial.time_s), every * skip)
         rows = rows[trial.clean[rows]]

@@ -10,4 +10,7 @@ OutputDir = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="
 SubjectFile = Annotated[
     Path, typer.Option("--subject", metavar="FILE", help="A subject.json, or a CEINMS subject XML.")
 ]
+Weakness = Annotated[
+    float | None, typer.Option(metavar="W", help="Cap excitation at (1 - W) of the recorded one.")
+]
 DEFAULT_OUTPUT = Path("out")

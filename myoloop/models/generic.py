@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from myoloop._files import file_digest
 from myoloop._progress import Progress, silent
 from myoloop._version import __version__
 from myoloop.errors import InputError
 from myoloop.models.anatomy import Anatomy
 from myoloop.models.drives import assign_drives, select
 from myoloop.models.muscle_analysis import analysis_paths
-from myoloop.models.osim.cache import file_digest
 from myoloop.models.record import Provenance
 from myoloop.models.settings import MuscleSettings
 from myoloop.models.study_anatomy import named_muscles, study_anatomy

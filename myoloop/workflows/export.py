@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from myoloop._files import refuse_overwrite
+from myoloop._files import file_digest, refuse_overwrite
 from myoloop.errors import InputError
 from myoloop.models import Subject, load_subject
 from myoloop.models.ceinms import MAPPING_FILE
 from myoloop.models.ceinms.writing import write_ceinms
-from myoloop.models.osim.cache import file_digest
 from myoloop.models.osim.writing import write_osim
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from myoloop._files import refuse_overwrite, write_json, write_text
 from myoloop._progress import Progress, silent
 from myoloop.calibration.baselines import baseline_moments
-from myoloop.calibration.calibrating import calibrate_trials, set_up
+from myoloop.calibration.calibrating import calibrate_problem, set_up
 from myoloop.calibration.scoring import score
 from myoloop.errors import MissingDependencyError
 from myoloop.models import predict, save_subject
@@ -50,9 +50,9 @@ def run_study(
     progress("Reading the recordings", 0.0)
     trials, emg = load_trials(study)
     teachers = [trial for trial in trials if trial.use == "calibrate"]
-    subject = calibrate_trials(study, teachers, emg, progress=progress)
+    problem = set_up(study, teachers, emg, progress)
+    subject = calibrate_problem(study, teachers, problem, progress)
     progress("Predicting", 0.0)
-    problem = set_up(study, teachers, emg)
     scored = [score(predict(subject, trial), baseline_moments(problem, trial)) for trial in trials]
     save_subject(subject, outputs[0])
     for own in scored:

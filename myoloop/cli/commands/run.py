@@ -5,7 +5,7 @@ import typer
 
 from myoloop.cli.file_options import printable, show_notes
 from myoloop.cli.job_options import Fresh, Jobs, Scheduler, resumable_progress, show_report_table
-from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir
+from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir, Weakness
 from myoloop.cli.results import show_results
 from myoloop.cli.terminal import progress_bar, say, warn
 from myoloop.errors import InputError, MyoloopError
@@ -21,9 +21,7 @@ def command(
     controller: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="As for `simulate`. May repeat.")
     ] = None,
-    weakness: Annotated[
-        float | None, typer.Option(metavar="W", help="Cap excitation at (1 - W) of the recorded one.")
-    ] = None,
+    weakness: Weakness = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from myoloop.cli.file_options import show_notes
-from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir, StudyFile, SubjectFile
+from myoloop.cli.options import DEFAULT_OUTPUT, OutputDir, StudyFile, SubjectFile, Weakness
 from myoloop.cli.terminal import progress_bar, say, show_table, warn
 
 _CONTROLLER_HELP = (
@@ -17,9 +17,7 @@ def command(
     study: StudyFile,
     subject: SubjectFile,
     controller: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_CONTROLLER_HELP)] = None,
-    weakness: Annotated[
-        float | None, typer.Option(metavar="W", help="Cap excitation at (1 - W) of the recorded one.")
-    ] = None,
+    weakness: Weakness = None,
     margins: Annotated[
         bool,
         typer.Option("--margins", help="Find the gain and the delay at which each controller oscillates."),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from myoloop._files import atomic_path, cache_dir, write_text
+from myoloop._files import atomic_path, cache_dir, file_digest, write_text
 from myoloop.errors import InputError
 from myoloop.models.anatomy import Anatomy
 from myoloop.muscle_models import paths
@@ -18,14 +18,6 @@ _CODE = (
     _FOLDER.with_name("anatomy.py"),
     Path(paths.__file__).with_name("path_fitting.py"),
 )
-
-
-def file_digest(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its name and place.") from error
 
 
 def kept_model(digest: str) -> Path | None:

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from myoloop._files import atomic_path
+from myoloop._files import atomic_path, file_digest
 from myoloop.errors import InputError
 from myoloop.models.losses import losses
-from myoloop.models.osim.cache import file_digest, kept_model
+from myoloop.models.osim.cache import kept_model
 from myoloop.models.osim.muscles import make_muscle
 from myoloop.models.osim.opening import open_model
 from myoloop.models.osim.standalone import standalone_model

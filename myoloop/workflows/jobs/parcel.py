@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import myoloop
+from myoloop._files import file_digest
 from myoloop.controllers.registry import is_own
 from myoloop.errors import InputError
-from myoloop.models.osim.cache import file_digest
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 import joblib
 
+from myoloop._files import file_digest
 from myoloop._progress import Progress
 from myoloop.calibration import calibrate, draw_subjects
 from myoloop.calibration.settings import CalibrationSettings
 from myoloop.errors import InputError
 from myoloop.models import Subject
 from myoloop.models.generic import input_files
-from myoloop.models.osim.cache import file_digest
 from myoloop.recordings import Study
 from myoloop.signals import load_trials
 from myoloop.workflows.jobs.journal import Journal, key_of
