@@ -7,6 +7,7 @@ included. A plain tuple of like members has a length, and can be indexed.
 """
 
 import hashlib
+import math
 import operator
 from collections.abc import Iterator
 from typing import Any, TypeVar, cast
@@ -19,6 +20,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
 from myoloop._intrinsics.dispatcher import Callee
+from myoloop._intrinsics.vectors import LANE_COUNT
 
 T = TypeVar("T")
 
@@ -60,7 +62,7 @@ class _Bundle(int):
 
 
 def bundle(contents: T) -> T:
-    """`contents` is a named tuple of contiguous arrays, and of such tuples."""
+    """`contents` is a named tuple of arrays, each contiguous or one lane of several, and of such tuples."""
     table = np.array(list(_entries(contents)), np.uintp)
     pointer = _Bundle(table.ctypes.data)
     if (layout := _layout(contents)) not in _TYPES:
@@ -73,7 +75,7 @@ def _layout(item: Any) -> object:
     """All that decides the type."""
     if isinstance(item, tuple):
         return type(item), *map(_layout, item)
-    return item.dtype, item.ndim, item.flags.writeable
+    return type(item), item.dtype, item.ndim, item.flags.writeable, item.flags.c_contiguous
 
 
 @extending.typeof_impl.register(_Bundle)
@@ -81,14 +83,18 @@ def _typeof(value: _Bundle, context: Any) -> Any:
     return value._numba_type_
 
 
+def _strides_of_lane(array: np.ndarray) -> tuple[int, ...]:
+    return tuple(LANE_COUNT * array.itemsize * math.prod(array.shape[k + 1 :]) for k in range(array.ndim))
+
+
 def _entries(item: Any) -> Iterator[int]:
     if isinstance(item, tuple):
         for member in item:
             yield from _entries(member)
-    elif item.flags.c_contiguous:
+    elif item.flags.c_contiguous or item.strides == _strides_of_lane(item):
         yield from (item.ctypes.data, *item.shape)
     else:
-        raise ValueError("a bundle holds only C-contiguous arrays")
+        raise ValueError("a bundle holds only C-contiguous arrays, and lanes")
 
 
 def _length(kind: Any) -> int:
@@ -106,13 +112,14 @@ def _load(context: Any, builder: Any, kind: Any, table: Any) -> Any:
     words = [builder.load(cgutils.gep_inbounds(builder, table, i)) for i in range(_length(kind))]
     for word in words:
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    strides = [cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    itemsize = context.get_abi_sizeof(context.get_data_type(kind.dtype))
+    strides = [cgutils.intp_t(itemsize if kind.layout == "C" else itemsize * LANE_COUNT)]
     for size in words[:1:-1]:
         strides.insert(0, builder.mul(strides[0], size))
     array = context.make_array(kind)(context, builder)
     data = builder.inttoptr(words[0], array.data.type)
     context.populate_array(
-        array, data=data, shape=words[1:], strides=strides, itemsize=strides[-1], meminfo=None
+        array, data=data, shape=words[1:], strides=strides, itemsize=cgutils.intp_t(itemsize), meminfo=None
     )
     return array._getvalue()
 

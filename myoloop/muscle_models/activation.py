@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from myoloop._arrays import Array, Record, Records
-from myoloop._intrinsics.vectors import WIDTH, Real, larger, smaller, store, vector, where
+from myoloop._intrinsics.vectors import WIDTH, Real, exp, larger, smaller, store, vector, where
 from myoloop._jit import inline, jit, kernel
 from myoloop.muscle_models.muscle import FIRST_ORDER, SECOND_ORDER
 
@@ -38,17 +38,17 @@ def first_order(rise: Gains, fall: Gains, output: Real, old: Real, new: Real) ->
 
 
 @kernel
-def opensim_first_order(p: Record, step_s: float, output: float, old: float, new: float) -> float:
+def opensim_first_order(p: Record, step_s: float, output: Real, old: Real, new: Real) -> Real:
     """Thelen's form, in which activation slows and deactivation quickens as activation grows."""
     parts = math.ceil(step_s / 2.5e-4)
     for part in range(parts):
         target = old + (new - old) * (part + 0.5) / parts
         scale = 0.5 + 1.5 * output
-        rising = 1.0 if target > output else 0.0
+        rising = where(target > output, 1.0, 0.0)
         if p.activation_blend:
-            rising = 0.5 + 0.5 * math.tanh(p.activation_blend * (target - output))
+            rising = 1.0 / (1.0 + exp(-2.0 * p.activation_blend * (target - output)))
         rate_hz = rising / (p.activation_s * scale) + (1.0 - rising) * scale / p.deactivation_s
-        output = target + (output - target) * math.exp(-rate_hz * step_s / parts)
+        output = target + (output - target) * exp(-rate_hz * step_s / parts)
     return output
 
 

@@ -7,7 +7,7 @@ holds a solution, with bisection behind it.
 import numpy as np
 
 from myoloop._arrays import Array, Records
-from myoloop._intrinsics.vectors import WIDTH, every, larger, smaller, where
+from myoloop._intrinsics.vectors import every, larger, smaller, span, where
 from myoloop._jit import inline, jit, kernel
 from myoloop.muscle_models import fibres as row
 from myoloop.muscle_models.contraction import fibre_force, fibre_length_m, past_rate, scales
@@ -89,25 +89,32 @@ def step_elastic(table: Array, tables: Array, rate_hz: float) -> int:
     Returns -1, or a muscle that did not settle.
     """
     columns = table.shape[1]
-    for m in range(0, columns, WIDTH):
+    for m in range(0, columns, span(table)):
         _open_step(table, m, rate_hz)
     # A sweep takes in all the muscles, so that the processor can overlap them.
     settled = False
     for sweep in range(_MAX_SWEEPS):
         settled = True
-        for m in range(0, columns, WIDTH):
-            settled &= _improve(table, tables, m, rate_hz, sweep >= _NEWTON_SWEEPS and sweep % 2 == 0)
+        for m in range(0, columns, span(table)):
+            if sweep == 0 or not every(get(table, row.SETTLED, m) > 0.0):
+                settled &= _improve(table, tables, m, rate_hz, sweep >= _NEWTON_SWEEPS and sweep % 2 == 0)
         if settled:
             break
-    for m in range(0, columns, WIDTH):
+    for m in range(0, columns, span(table)):
         tendon_m = get(table, row.LENGTH_M, m) - get(table, row.REACH_M, m)
         if rate_hz:
             put(table, row.STRETCH_M, m, tendon_m - get(table, row.TENDON_M, m))
         else:
             put(table, row.BEFORE_M, m, get(table, row.FIBRE_M, m))
         put(table, row.TENDON_M, m, tendon_m)
-    for m in range(0 if settled else columns):
-        if not table[row.SETTLED, m]:
+    return -1 if settled else first_unsettled(table)
+
+
+@inline
+def first_unsettled(table: Array) -> int:
+    """After `step_elastic`. -1 if there is none."""
+    for m in range(table.shape[1]):
+        if not every(table[row.SETTLED, m] > 0.0):
             return m
     return -1
 

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myoloop._arrays import Array, Records
-from myoloop._jit import jit
+from myoloop._intrinsics.vectors import Real, larger, smaller, where
+from myoloop._jit import inline, jit
+from myoloop._series import cos_sin
 from myoloop.errors import InputError, SolverError
 from myoloop.muscle_models.activation import activate
-from myoloop.muscle_models.contraction import constants, fibre_force, fibre_length_m, scales
+from myoloop.muscle_models.contraction import Constants, constants, fibre_force, fibre_length_m, scales
 from myoloop.muscle_models.curves import TENDON, look_up
 from myoloop.muscle_models.elastic import contract_elastic
 from myoloop.muscle_models.muscle import Muscle, pack
@@ -165,8 +167,7 @@ def describe(
     `states` is (4, samples, muscles): activation, musculotendon length, and the fibre's length and velocity.
     """
     activation, _, fibre_m, fibre_m_s = states
-    active_n, passive_n, isometric_n, stiffness, short_range = _split_forces(muscles, tables, states, elastic)
-    rate_w = metabolic_rate_w(muscles, activation, fibre_m, fibre_m_s, active_n, passive_n, isometric_n)
+    active_n, passive_n, rate_w, stiffness, short_range = _split_forces(muscles, tables, states, elastic)
     return MuscleResponse(
         activation, force_n, active_n, passive_n, fibre_m, fibre_m_s, stiffness, rate_w, short_range
     )
@@ -181,7 +182,7 @@ def _split_forces(muscles: Records, tables: Array, states: Array, elastic: bool)
             activation, length_m, fibre_m = states[0, t, m], states[1, t, m], states[2, t, m]
             scale = scales(c, activation)
             force = fibre_force(c, tables, activation, scale, fibre_m, states[3, t, m])
-            isometric = activation * fibre_force(c, tables, activation, scale, fibre_m, 0.0).capacity
+            out[2, t, m] = metabolic_rate_w(c, tables, activation, fibre_m, states[3, t, m])
 
             sine_squared = (c.height_m / fibre_m) ** 2
             active, turning = activation * force.capacity, force.total * sine_squared / fibre_m
@@ -195,32 +196,28 @@ def _split_forces(muscles: Records, tables: Array, states: Array, elastic: bool)
                 stiffness = stiffness * tendon / (abs(stiffness) + tendon) if tendon > 0 else 0.0
                 short_range = short_range * tendon / (abs(short_range) + tendon) if tendon > 0 else 0.0
             out[0, t, m], out[1, t, m] = c.peak_n * active, c.peak_n * (force.total - active)
-            out[2, t, m], out[3, t, m] = c.peak_n * isometric, c.peak_n * stiffness
-            out[4, t, m] = c.peak_n * short_range
+            out[3, t, m], out[4, t, m] = c.peak_n * stiffness, c.peak_n * short_range
     return out
 
 
-def metabolic_rate_w(
-    muscles: Records,
-    activation: Array,
-    fibre_m: Array,
-    fibre_m_s: Array,
-    active_n: Array,
-    passive_n: Array,
-    isometric_n: Array,
-) -> Array:
+@inline
+def metabolic_rate_w(c: Constants, tables: Array, activation: Real, fibre_m: Real, fibre_m_s: Real) -> Real:
     """By the model of Bhargava, Pandy and Anderson (2004), J Biomech 37:81: activation, maintenance and
-    shortening heat, plus the fibres' work. It is (samples, muscles), and never negative.
+    shortening heat, plus the fibres' work. It is never negative.
 
     Departures from the paper: fibres are recruited by activation rather than excitation, since the delay
     between the two is fitted; activation heat does not decay; and there is no basal rate.
     """
-    optimal_m, peak_n = muscles["optimal_length_m"], muscles["max_force_n"] * muscles["strength"]
-    mass_kg = peak_n / SPECIFIC_TENSION_PA * optimal_m * DENSITY_KG_M3
-    slow = SLOW_FIBRE_SHARE * np.sin(np.pi / 2 * activation)
-    fast = (1 - SLOW_FIBRE_SHARE) * (1 - np.cos(np.pi / 2 * activation))
-    by_length = np.interp(fibre_m / optimal_m, [0.5, 1.0, 1.5], [0.5, 1.0, 0.0])
+    scale = scales(c, activation)
+    force = fibre_force(c, tables, activation, scale, fibre_m, fibre_m_s)
+    active_n, total_n = c.peak_n * activation * force.capacity, c.peak_n * force.total
+    isometric_n = c.peak_n * activation * fibre_force(c, tables, activation, scale, fibre_m, 0.0).capacity
+    mass_kg = c.peak_n * c.optimal_m * (DENSITY_KG_M3 / SPECIFIC_TENSION_PA)
+    cos, sin = cos_sin(np.pi / 2 * activation)
+    slow, fast = SLOW_FIBRE_SHARE * sin, (1 - SLOW_FIBRE_SHARE) * (1.0 - cos)
+    # Half up to half the optimal length, all at that length, and none from one and a half times it.
+    length = fibre_m * c.per_optimal_m
+    by_length = larger(smaller(larger(length, 0.5), 3.0 - 2.0 * length), 0.0)
     heat_w = mass_kg * (40 * slow + 133 * fast + by_length * (74 * slow + 111 * fast))
-    total_n = active_n + passive_n
-    shortening_n = np.where(fibre_m_s <= 0, 0.16 * isometric_n + 0.18 * total_n, 0.157 * total_n)
-    return np.maximum(heat_w - (shortening_n + active_n) * fibre_m_s, 0.0)
+    shortening_n = where(fibre_m_s > 0.0, 0.157 * total_n, 0.16 * isometric_n + 0.18 * total_n)
+    return larger(heat_w - (shortening_n + active_n) * fibre_m_s, 0.0)

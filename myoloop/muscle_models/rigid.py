@@ -3,7 +3,7 @@
 import numpy as np
 
 from myoloop._arrays import Array, Records
-from myoloop._intrinsics.vectors import WIDTH, Real, larger, load, store
+from myoloop._intrinsics.vectors import WIDTH, Real, larger, load, span, store
 from myoloop._jit import inline, jit, kernel
 from myoloop.muscle_models import contraction
 from myoloop.muscle_models import fibres as row
@@ -65,7 +65,7 @@ def contract_rigid(
 @kernel
 def step_rigid(table: Array, tables: Array, rate_hz: float) -> None:
     """Advance every fibre by one sample. A rate of zero starts them at rest."""
-    for m in range(0, table.shape[1], WIDTH):
+    for m in range(0, table.shape[1], span(table)):
         c = get_constants(table, m)
         length_m, level = get(table, row.LENGTH_M, m), get(table, row.ACTIVATION, m)
         fibre_m = fibre_length_m(c, length_m - c.slack_m)

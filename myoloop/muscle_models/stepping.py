@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myoloop._arrays import Array, Records
-from myoloop._intrinsics.vectors import WIDTH, every, where
+from myoloop._intrinsics.vectors import common, every, span, where
 from myoloop._jit import inline, kernel
 from myoloop.muscle_models.activation import drive, first_order, lag, lag_gains, opensim_first_order, shape
 from myoloop.muscle_models.contraction import past_rate
@@ -72,10 +72,11 @@ def _activate(muscles: Records, table: Array, excitation: Array, sample: int, st
     for m in range(columns):
         level = excitation[min(m, len(muscles) - 1)]
         if sample == 0:
-            table[_RING:, m] = level
+            for slot in range(_RING, len(table)):
+                table[slot, m] = level
             table[_DRIVE, m] = table[_INNER, m] = table[_OUTPUT, m] = drive(table[_TONIC, m], level)
-        table[np.uint64(_RING + ((sample + int(table[_WHOLE_DELAY, m])) & mask)), m] = level
-    for m in range(0, columns, WIDTH):
+        table[np.uint64(_RING + ((sample + int(common(table[_WHOLE_DELAY, m]))) & mask)), m] = level
+    for m in range(0, columns, span(table)):
         newer, older = get(table, _RING + (sample & mask), m), get(table, _RING + ((sample - 1) & mask), m)
         new = drive(get(table, _TONIC, m), newer + get(table, _PART_DELAY, m) * (older - newer))
         old, inner, output = get(table, _DRIVE, m), get(table, _INNER, m), get(table, _OUTPUT, m)
@@ -89,7 +90,7 @@ def _activate(muscles: Records, table: Array, excitation: Array, sample: int, st
         put(table, _INNER, m, between)
         put(table, _OUTPUT, m, where(form < OPENSIM, lagged, output))
         if not every(form < OPENSIM):  # that form has a loop of its own, so it goes muscle by muscle
-            for k in range(m, m + WIDTH):
+            for k in range(m, m + span(table)):
                 p, drives = muscles[min(k, len(muscles) - 1)], (table[_OLD_DRIVE, k], table[_DRIVE, k])
                 if p.form == OPENSIM:
                     table[_OUTPUT, k] = opensim_first_order(p, step_s, table[_OUTPUT, k], *drives)
@@ -106,7 +107,7 @@ def advance(s: Stepper, excitation: Array, angles_rad: Array) -> int:
     rate_hz = 1.0 / clock.step_s if clock.samples else 0.0
     _activate(s.muscles, s.fibres, excitation, clock.samples, clock.step_s)
     clock.samples_outside += not evaluate_pose(s.paths, angles_rad, s.geometry)
-    for m in range(0, s.fibres.shape[1], WIDTH):
+    for m in range(0, s.fibres.shape[1], span(s.fibres)):
         put(s.fibres, LENGTH_M, m, get(s.geometry, 0, m))
     failed = -1
     if clock.elastic:

@@ -68,9 +68,7 @@ LINK = fields(
 _LAW = "radius_m stiffness dissipation_s_m max_damping_n_s_m friction grip_n_m grip_n_s_m"
 #: Where its centre is, the upward force on it, how hard the obstacle presses it, how far the ground is
 #: lowered under it, and its grip's stretch on the ground and on the obstacle.
-_SPHERE = np.dtype(
-    [*fields(f"centre_x centre_y {_LAW} x_m y_m up_n obstacle_n pit_m", "link").descr, ("stretch_m", "f8", 2)]
-)
+_SPHERE = fields(f"centre_x centre_y {_LAW} x_m y_m up_n obstacle_n pit_m on_ground_m on_obstacle_m", "link")
 #: How many times damping × step a joint's inertia must be. At 1, an explicit step stops being stable.
 STABLE = 1.3
 
@@ -94,7 +92,7 @@ def link_records(body: Body) -> Records:
 
 def sphere_records(body: Body) -> Records:
     rows = [
-        (*sphere.centre_m, *(getattr(sphere, name) for name in _LAW.split()), 0, 0, 0, 0, 0, i, (0, 0))
+        (*sphere.centre_m, *(getattr(sphere, name) for name in _LAW.split()), 0, 0, 0, 0, 0, 0, 0, i)
         for i, link in enumerate(body)
         for sphere in link.spheres
     ]

@@ -5,9 +5,8 @@ departs from theirs in that its damping is capped, which keeps a light foot stab
 Friction is a damped spring that is anchored where the sphere landed, and slips at Coulomb's limit.
 """
 
-import math
-
 from myoloop._arrays import Record, Records, fields
+from myoloop._intrinsics.vectors import Real, larger, smaller, some, sqrt
 from myoloop._jit import inline, kernel
 
 #: A post with a round top. Only `link` meets it; -1 is none.
@@ -15,28 +14,35 @@ OBSTACLE = fields("x_m height_m radius_m", integers="link")
 
 
 @inline
+def _within(force_n: Real, most_n: Real) -> Real:
+    return smaller(larger(force_n, -most_n), most_n)
+
+
+@inline
 def _press(
-    sphere: Record, f: Record, surface: int, depth_m: float, nx: float, ny: float, step_s: float
-) -> None:
-    """Add the force from a surface whose outward normal is (nx, ny) to the sphere and to its link's frame."""
-    if depth_m <= 0.0:
-        sphere.stretch_m[surface] = 0.0
-        return
+    sphere: Record, f: Record, stretch_m: Real, depth_m: Real, nx: Real, ny: Real, step_s: float
+) -> tuple[Real, Real]:
+    """Add the force from a surface whose outward normal is (nx, ny) to the sphere and to its link's frame.
+
+    Returns the grip's new stretch, and the normal force.
+    """
+    depth_m = larger(depth_m, 0.0)
+    if not some(depth_m > 0.0):
+        return depth_m, depth_m
     x, y = sphere.x_m - nx * (sphere.radius_m - depth_m), sphere.y_m - ny * (sphere.radius_m - depth_m)
     vx, vy = f.vx - f.mean_spin_rad_s * (y - f.y), f.vy + f.mean_spin_rad_s * (x - f.x)
-    elastic_n = sphere.stiffness * depth_m * math.sqrt(depth_m)
-    damping = min(elastic_n * sphere.dissipation_s_m, sphere.max_damping_n_s_m)
-    normal_n, slip_m_s = max(elastic_n - damping * (vx * nx + vy * ny), 0.0), vx * ny - vy * nx
+    elastic_n = sphere.stiffness * depth_m * sqrt(depth_m)
+    damping = smaller(elastic_n * sphere.dissipation_s_m, sphere.max_damping_n_s_m)
+    normal_n, slip_m_s = larger(elastic_n - damping * (vx * nx + vy * ny), 0.0), vx * ny - vy * nx
     most_n = sphere.friction * normal_n
-    spring_n = min(max(sphere.grip_n_m * (sphere.stretch_m[surface] + slip_m_s * step_s), -most_n), most_n)
-    sphere.stretch_m[surface] = spring_n / sphere.grip_n_m
-    along_n = -min(max(spring_n + sphere.grip_n_s_m * slip_m_s, -most_n), most_n)
+    spring_n = _within(sphere.grip_n_m * (stretch_m + slip_m_s * step_s), most_n)
+    along_n = -_within(spring_n + sphere.grip_n_s_m * slip_m_s, most_n)
     fx, fy = normal_n * nx + along_n * ny, normal_n * ny - along_n * nx
     f.contact_w += x * fy - y * fx
     f.contact_x += fx
     f.contact_y += fy
     sphere.up_n += fy
-    sphere.obstacle_n = normal_n * surface
+    return spring_n / sphere.grip_n_m, normal_n
 
 
 @kernel
@@ -47,8 +53,12 @@ def touch(spheres: Records, obstacle: Records, frames: Records, step_s: float) -
         f, sphere.up_n, sphere.obstacle_n = frames[sphere.link], 0.0, 0.0
         sphere.x_m = f.x + f.cos * sphere.centre_x - f.sin * sphere.centre_y
         sphere.y_m = f.y + f.sin * sphere.centre_x + f.cos * sphere.centre_y
-        _press(sphere, f, 0, sphere.radius_m - sphere.y_m - sphere.pit_m, 0.0, 1.0, step_s)
+        depth_m = sphere.radius_m - sphere.y_m - sphere.pit_m
+        sphere.on_ground_m, _ = _press(sphere, f, sphere.on_ground_m, depth_m, 0.0, 1.0, step_s)
         if sphere.link == post.link:
-            x, y = sphere.x_m - post.x_m, max(sphere.y_m - post.height_m + post.radius_m, 0.0)
-            apart_m = max(math.hypot(x, y), 1e-9)
-            _press(sphere, f, 1, sphere.radius_m + post.radius_m - apart_m, x / apart_m, y / apart_m, step_s)
+            x, y = sphere.x_m - post.x_m, larger(sphere.y_m - post.height_m + post.radius_m, 0.0)
+            apart_m = larger(sqrt(x * x + y * y), 1e-9)
+            depth_m = sphere.radius_m + post.radius_m - apart_m
+            sphere.on_obstacle_m, sphere.obstacle_n = _press(
+                sphere, f, sphere.on_obstacle_m, depth_m, x / apart_m, y / apart_m, step_s
+            )

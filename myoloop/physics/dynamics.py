@@ -4,13 +4,14 @@ Featherstone (2008), Rigid Body Dynamics Algorithms, sections 7.3 and 9.2. Here 
 the ground's origin, so nothing is transformed between links, and gravity and speed enter as one bias force.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from myoloop._arrays import Array, Record, Records, fields
+from myoloop._intrinsics.vectors import common
 from myoloop._jit import inline, kernel
+from myoloop._series import cos_sin
 from myoloop.physics.body import Body, link_records, sphere_records
 from myoloop.physics.constants import GRAVITY_M_S2
 from myoloop.physics.contact import OBSTACLE
@@ -54,13 +55,13 @@ def locate(links: Records, frames: Records) -> None:
         f.x, f.y = up.x + x + link.slide_x * link.angle_rad, up.y + y + link.slide_y * link.angle_rad
         f.vx = up.vx - up.mean_spin_rad_s * y + link.slide_x * link.speed_rad_s
         f.vy = up.vy + up.mean_spin_rad_s * x + link.slide_y * link.speed_rad_s
-        f.centripetal_x = up.centripetal_x - up.spin_rad_s**2 * x
-        f.centripetal_y = up.centripetal_y - up.spin_rad_s**2 * y
+        f.centripetal_x = up.centripetal_x - up.spin_rad_s * up.spin_rad_s * x
+        f.centripetal_y = up.centripetal_y - up.spin_rad_s * up.spin_rad_s * y
         f.turn_rad = up.turn_rad + link.sign * link.angle_rad
         f.spin_rad_s = up.spin_rad_s + link.sign * link.instant_rad_s
         f.mean_spin_rad_s = up.mean_spin_rad_s + link.sign * link.speed_rad_s
-        if link.sign:
-            f.cos, f.sin = math.cos(f.turn_rad), math.sin(f.turn_rad)
+        if common(link.sign):
+            f.cos, f.sin = cos_sin(f.turn_rad)
         f.axis_w, f.axis_x, f.axis_y = (
             link.sign,
             link.slide_x + link.sign * f.y,
@@ -81,8 +82,8 @@ def _weigh(links: Records, frames: Records) -> None:
     for i in range(len(links)):
         link, f = links[i], frames[i]
         x, y = f.cos * link.centre_x - f.sin * link.centre_y, f.sin * link.centre_x + f.cos * link.centre_y
-        f.bias_x = link.mass_kg * (f.centripetal_x - f.spin_rad_s**2 * x)
-        f.bias_y = link.mass_kg * (f.centripetal_y - f.spin_rad_s**2 * y + GRAVITY_M_S2)
+        f.bias_x = link.mass_kg * (f.centripetal_x - f.spin_rad_s * f.spin_rad_s * x)
+        f.bias_y = link.mass_kg * (f.centripetal_y - f.spin_rad_s * f.spin_rad_s * y + GRAVITY_M_S2)
         x, y = f.x + x, f.y + y
         f.bias_w = x * f.bias_y - y * f.bias_x - f.contact_w
         f.bias_x, f.bias_y = f.bias_x - f.contact_x, f.bias_y - f.contact_y

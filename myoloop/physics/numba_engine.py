@@ -1,6 +1,7 @@
 """Our own engine. Compiled loops call `integrate` directly."""
 
 from myoloop._arrays import Records
+from myoloop._intrinsics.vectors import larger, some, where
 from myoloop._jit import inline, kernel
 from myoloop.physics.body import STABLE, Body
 from myoloop.physics.contact import touch
@@ -17,7 +18,7 @@ def open_step(state: State, step_s: float) -> bool:
         if link.driven:
             link.acceleration_rad_s2 = ((link.goal_rad - link.angle_rad) / step_s - link.speed_rad_s) / step_s
         link.added_kg_m2 = 0.0 if link.driven else link.rotor_kg_m2
-        stiff |= not link.driven and STABLE * step_s * link.damping_nm_s_rad > link.least_kg_m2
+        stiff |= not link.driven and some(STABLE * step_s * link.damping_nm_s_rad > link.least_kg_m2)
     return stiff
 
 
@@ -28,18 +29,20 @@ def _stiffen(links: Records, frames: Records, step_s: float) -> None:
         link.added_kg_m2 = 0.0
     for i in range(len(links)):
         link, lacking_kg_m2 = links[i], STABLE * step_s * links[i].damping_nm_s_rad
-        if not link.driven and lacking_kg_m2 > link.least_kg_m2:
+        too_light = lacking_kg_m2 > link.least_kg_m2
+        if not link.driven and some(too_light):
             # The joint's own inertia shows in its answer to one more newton metre.
             moment_nm = link.moment_nm
             accelerate(links, frames)
             before_rad_s2, link.moment_nm = link.acceleration_rad_s2, moment_nm + 1.0
             accelerate(links, frames)
             link.moment_nm = moment_nm
-            frames[i].lacking_kg_m2 = lacking_kg_m2 - 1.0 / (link.acceleration_rad_s2 - before_rad_s2)
+            own_kg_m2 = 1.0 / (link.acceleration_rad_s2 - before_rad_s2)
+            frames[i].lacking_kg_m2 = where(too_light, lacking_kg_m2 - own_kg_m2, 0.0)
         else:
             frames[i].lacking_kg_m2 = 0.0
     for i in range(len(links)):
-        links[i].added_kg_m2 = 0.0 if links[i].driven else max(links[i].rotor_kg_m2, frames[i].lacking_kg_m2)
+        links[i].added_kg_m2 = 0.0 if links[i].driven else larger(links[i].rotor_kg_m2, frames[i].lacking_kg_m2)
 
 
 @kernel

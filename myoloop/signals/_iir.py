@@ -5,18 +5,32 @@ import math
 from myoloop._arrays import Array
 from myoloop._jit import inline, kernel
 
+Section = tuple[float, float, float, float, float]
+
+
+@inline
+def section_of(sections: Array, k: int) -> Section:
+    return sections[k, 0], sections[k, 1], sections[k, 2], sections[k, 4], sections[k, 5]
+
+
+@inline
+def through(section: Section, state: Array, first: int, value: float) -> float:
+    """One sample through a second-order section, in transposed direct form II. Its state is at `first`."""
+    b0, b1, b2, a1, a2 = section
+    out = b0 * value + state[first]
+    recent, older = b1 * value - a1 * out + state[first + 1], b2 * value - a2 * out
+    if abs(out) < 1e-200:  # arithmetic on the denormal tail of a silent channel is a hundred times slower
+        out = 0.0
+        if abs(recent) < 1e-200 and abs(older) < 1e-200:
+            recent = older = 0.0
+    state[first], state[first + 1] = recent, older
+    return out
+
 
 @inline
 def cascade(sections: Array, state: Array, value: float) -> float:
-    """One sample through second-order sections, in transposed direct form II."""
     for k in range(sections.shape[0]):
-        out = sections[k, 0] * value + state[2 * k]
-        state[2 * k] = sections[k, 1] * value - sections[k, 4] * out + state[2 * k + 1]
-        state[2 * k + 1] = sections[k, 2] * value - sections[k, 5] * out
-        # Arithmetic on the denormal tail of a silent channel is a hundred times slower.
-        value = out if abs(out) > 1e-200 else 0.0
-        if abs(state[2 * k]) < 1e-200 and abs(state[2 * k + 1]) < 1e-200:
-            state[2 * k] = state[2 * k + 1] = 0.0
+        value = through(section_of(sections, k), state, 2 * k, value)
     return value
 
 

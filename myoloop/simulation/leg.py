@@ -164,10 +164,14 @@ def muscle_response(leg: Leg, samples: slice) -> MuscleResponse:
 
 
 @part
-def contract(leg: Leg) -> int:
-    """Step the muscles in the present pose. Returns -1, or a muscle that found no equilibrium."""
+def pose_muscles(leg: Leg) -> None:
     for k in range(len(leg.places)):
         leg.muscle_pose_rad[k] = leg.pose_rad[leg.places[k]]
+
+
+@part
+def contract(leg: Leg) -> int:
+    """Step the muscles. Returns -1, or one that found no equilibrium."""
     failed = advance(whole(leg.muscles), leg.wearer.excitation, leg.muscle_pose_rad)
     if failed < 0 and leg.wearer.habits[0].adapting:
         failed = advance(whole(leg.unassisted), leg.wearer.full_excitation, leg.muscle_pose_rad)

@@ -118,7 +118,7 @@ class Loop:
     """A run that is set up, and ready to be taken once."""
 
     def __init__(self, spec: RunSpec) -> None:
-        self.spec, self.status = spec, step.RUNNING
+        self.spec, self.status, self._step_s = spec, step.RUNNING, spec.settings.simulation.step_s
         self.engine = engine_name(spec.settings.simulation.engine)
         wearing = [k for k, leg in enumerate(spec.legs) if leg.controller is not None]
         controllers = {k: spec.controller if k == wearing[0] else another(spec.controller) for k in wearing}
@@ -130,9 +130,7 @@ class Loop:
         self.stage = spec.scenario.set_up(spec.legs, self.controllers)
         self.world, self._start_s = self.stage.world, float(spec.scenario.trial.time_s[0])
         self.world.clock["gain"] = spec.settings.device.gain
-        self.world.clock["control_every"] = round(
-            1 / (self.live.setup.rate_hz * spec.settings.simulation.step_s)
-        )
+        self.world.clock["control_every"] = round(1 / (self.live.setup.rate_hz * self._step_s))
         for live in self.controllers:
             live.program.sample.clock["start_s"] = self._start_s
         self._raw_emg = self._raw_emg_for_a_decoder()
@@ -163,7 +161,7 @@ class Loop:
 
     def run(self, watchers: Sequence[Callable[[], None]] = (), watch_s: float = 1.0) -> None:
         """Call `watchers` after every `watch_s` of simulated time. A fall ends the run, and is no error."""
-        step_s, until = self.spec.settings.simulation.step_s, 0
+        step_s, until = self._step_s, 0
         with closing(ENGINES[self.engine](self.stage.body, self.world.body, step_s)) as engine:
             run_steps = self._stepper(engine)
             while self._advance(run_steps, until):
@@ -176,18 +174,28 @@ class Loop:
         return self._advance(self._run_steps, until)
 
     def _advance(self, run_steps: Callable[[Any, int], int], until: int) -> bool:
-        step_s, start_s, raw_emg = self.spec.settings.simulation.step_s, self._start_s, self._raw_emg
-        world, clock_step, views = self._bundle, self._step, self._views
+        world, clock_step = self._bundle, self._step
         now, status = clock_step[0], step.RUNNING
         while now < until and status <= step.READING:
             status = run_steps(world, until - now)
             now = clock_step[0]
-            for ask, has_reading, foot_down, device_nm in views if status == step.READING else ():
-                if has_reading[0]:
-                    block = raw_emg.block(now) if raw_emg else None
-                    ask(start_s + now * step_s, device_nm.tolist(), block, _FOOT_CONTACT[foot_down[0]])
+            if status == step.READING:
+                self.answer()
+        return self.goes_on(status)
+
+    def answer(self) -> None:
+        """Give each reading that waits for Python to its controller."""
+        now, raw_emg = self._step[0], self._raw_emg
+        for ask, has_reading, foot_down, device_nm in self._views:
+            if has_reading[0]:
+                block = raw_emg.block(now) if raw_emg else None
+                ask(self._start_s + now * self._step_s, device_nm.tolist(), block, _FOOT_CONTACT[foot_down[0]])
+
+    def goes_on(self, status: int) -> bool:
+        """Whether the run does, after a step that ended in `status`. A fault in that step is raised."""
         self.status = status
-        self._raise_if_stopped(start_s + max(now, 0) * step_s)
+        if status > step.READING:
+            self._raise_if_stopped(self._start_s + max(self._step[0], 0) * self._step_s)
         return status <= step.READING
 
     @cached_property

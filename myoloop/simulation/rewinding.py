@@ -1,9 +1,9 @@
-"""Take a run back to an earlier moment, so that many walks can start from one."""
+"""Take a run back to an earlier moment, or hand its state to a twin, so that many walks can start from one."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
-from types import FunctionType, ModuleType
+from types import FunctionType, ModuleType, NoneType
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,42 @@ from myoloop.recordings import Trial
 from myoloop.simulation.loop import Loop
 
 #: What a run does not change.
-_FIXED = (int, str, bytes, type, ModuleType, FunctionType, BaseModel, Setup, Trial)
+_FIXED = (int, float, str, bytes, type, ModuleType, FunctionType, BaseModel, Setup, Trial)
+_PLAIN = frozenset((bool, int, float, str, NoneType, np.bool_, np.int64, np.float64))
+
+
+def _holders(items: Iterable[Any], seen: set[int], skipped_lengths: Collection[int] = ()) -> Iterator[Any]:
+    """Every array, generator, dictionary and list in these objects that a run could change."""
+    for item in items:
+        if id(item) in seen or isinstance(item, _FIXED):
+            continue
+        seen.add(id(item))
+        if isinstance(item, np.ndarray):
+            if item.flags.writeable and item.ndim and len(item) not in skipped_lengths:
+                # Records are copied much faster as bytes.
+                yield item.view(np.uint8) if item.dtype.names and item.flags.c_contiguous else item
+        elif isinstance(item, np.random.Generator):
+            yield item
+        elif isinstance(item, dict | list | deque | tuple):
+            if not isinstance(item, tuple):
+                yield item
+            yield from _holders(item.values() if isinstance(item, dict) else item, seen, skipped_lengths)
+        elif hasattr(item, "__dict__") and not type(item).__module__.startswith(
+            ("numba", "logging", "threading")
+        ):
+            yield from _holders([vars(item)], seen, skipped_lengths)
+
+
+def _state_of(loop: Loop) -> Iterator[Any]:
+    """What holds the state of a loop's body, legs and controllers."""
+    seen, leg = set(map(id, loop.stage.fixed_tables())), loop.world.legs[0]
+    # Tables over time are the scenario's, or logs, whose earlier rows stay as they are.
+    yield from _holders([loop.world], seen, {len(leg.log), len(leg.emg_log), len(leg.sensors.gain)})
+    yield from _holders((live.controller for live in loop.controllers), seen)
 
 
 class Moment:
-    """The state of a loop's body, legs and controllers.
+    """A loop's state.
 
     It is put back in place, because a started controller need not be one that can be copied. What a
     controller keeps outside its attributes, as in a closure or a file, stays as it is.
@@ -26,42 +57,42 @@ class Moment:
 
     def __init__(self, loop: Loop) -> None:
         self._undo: list[Callable[[], Any]] = []
-        self._seen = set(map(id, loop.stage.fixed_tables()))
-        # Tables over time are the scenario's, or logs, whose earlier rows stay as they are.
-        leg = loop.world.legs[0]
-        self._over_time = {len(leg.log), len(leg.emg_log), len(leg.sensors.gain)}
-        self._keep(loop.world)
-        self._over_time.clear()
-        self._keep_all(live.controller for live in loop.controllers)
+        for item in _state_of(loop):
+            if isinstance(item, np.ndarray):
+                self._undo.append(partial(np.copyto, item, item.copy()))
+            elif isinstance(item, np.random.Generator):
+                self._undo.append(partial(setattr, item.bit_generator, "state", item.bit_generator.state))
+            elif isinstance(item, dict):
+                self._undo += [item.clear, partial(item.update, dict(item))]
+            else:
+                self._undo += [item.clear, partial(item.extend, list(item))]
 
     def restore(self) -> None:
         for undo in self._undo:
             undo()
 
-    def _keep_all(self, items: Iterable[Any]) -> None:
-        for item in items:
-            self._keep(item)
 
-    def _keep(self, item: Any) -> None:
-        if id(item) in self._seen or isinstance(item, _FIXED):
-            return
-        self._seen.add(id(item))
-        if isinstance(item, np.ndarray):
-            if item.flags.writeable and item.ndim and len(item) not in self._over_time:
-                # Records are copied much faster as bytes.
-                plain = item.view(np.uint8) if item.dtype.names and item.flags.c_contiguous else item
-                self._undo.append(partial(np.copyto, plain, plain.copy()))
-        elif isinstance(item, np.random.Generator):
-            self._undo.append(partial(setattr, item.bit_generator, "state", item.bit_generator.state))
-        elif isinstance(item, dict):
-            self._undo += [item.clear, partial(item.update, dict(item))]
-            self._keep_all(item.values())
-        elif isinstance(item, list | deque):
-            self._undo += [item.clear, partial(item.extend, list(item))]
-            self._keep_all(item)
-        elif isinstance(item, tuple):
-            self._keep_all(item)
-        elif hasattr(item, "__dict__") and not type(item).__module__.startswith(
-            ("numba", "logging", "threading")
-        ):
-            self._keep(vars(item))
+class HandOver:
+    """Puts one loop in the state of another of the same run. Their controllers must be built-in ones.
+
+    Those keep their arrays and objects for good, and change only what is in them.
+    """
+
+    def __init__(self, giver: Loop, taker: Loop) -> None:
+        self._arrays, self._attributes, self._sequences = [], [], []
+        for given, taken in zip(_state_of(giver), _state_of(taker), strict=True):
+            if isinstance(given, np.ndarray):
+                self._arrays.append((given, taken))
+            elif isinstance(given, dict):
+                self._attributes += [(given, taken, name) for name in given if type(given[name]) in _PLAIN]
+            elif _PLAIN.issuperset(map(type, given)):
+                self._sequences.append((given, taken))
+
+    def __call__(self) -> None:
+        for given, taken in self._arrays:
+            taken[...] = given
+        for attributes, taken_attributes, name in self._attributes:
+            taken_attributes[name] = attributes[name]
+        for values, taken_values in self._sequences:
+            taken_values.clear()
+            taken_values.extend(values)

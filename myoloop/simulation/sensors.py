@@ -19,7 +19,7 @@ from myoloop.models import Subject
 from myoloop.models.drives import select
 from myoloop.physics.constants import GRAVITY_M_S2
 from myoloop.recordings.validation import suggestion
-from myoloop.signals._iir import cascade
+from myoloop.signals._iir import cascade, section_of, through
 from myoloop.simulation.body_sensors import ANGLE, GYRO, SWITCH, mounts
 from myoloop.simulation.hardware_settings import Fault, SensorSettings
 from myoloop.simulation.settings import Settings
@@ -236,12 +236,14 @@ def sense(sensors: Sensors, step: int, millisecond: int, emg: Array, angles_rad:
     row = sensors.history[step & (len(sensors.history) - 1)]
     gain, offset = sensors.gain[millisecond], sensors.offset[millisecond]
     first_angle, first_body = len(sensors.filters), len(row) - len(sensors.mounts)
+    for c in range(first_angle if step == 0 else 0):
+        _settle(sensors.section, sensors.filters[c], emg[c])
+    section = section_of(sensors.section, 0)
     for c in range(first_angle):
-        if step == 0:
-            _settle(sensors.section, sensors.filters[c], emg[c])
-        row[c] = cascade(sensors.section, sensors.filters[c], emg[c] * gain[c] + offset[c])
-    for c in range(first_angle, first_body):
-        row[c] = angles_rad[c - first_angle] * gain[c] + offset[c]
+        row[c] = through(section, sensors.filters[c], 0, emg[c] * gain[c] + offset[c])
+    for k in range(first_body - first_angle):
+        column = np.uint64(first_angle + k)
+        row[column] = angles_rad[k] * gain[column] + offset[column]
     for k in range(len(sensors.mounts)):
         value, c = sensors.true_body[k], first_body + k
         if sensors.mounts[k].measures >= GYRO:

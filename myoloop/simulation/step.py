@@ -22,6 +22,7 @@ from myoloop.simulation.leg import (
     feel,
     load_joint,
     log_muscles,
+    pose_muscles,
     take_reading,
 )
 from myoloop.simulation.sensors import sense
@@ -105,6 +106,19 @@ def perceive(world: World) -> int:
 
     Until the body is released there is no engine: the pose is held, while earlier EMG fills the delays.
     """
+    status = arrive(world)
+    if status != RUNNING:
+        return status
+    for k in range(len(world.legs)):
+        world.clock[0].culprit = contract(world.legs[k])
+        if world.clock[0].culprit >= 0:
+            return UNSOLVED
+    return sense_legs(world)
+
+
+@part
+def arrive(world: World) -> int:
+    """What `perceive` does before the muscles contract."""
     clock = world.clock[0]
     if clock.step >= clock.released:
         _close(world)
@@ -115,13 +129,19 @@ def perceive(world: World) -> int:
     if status != RUNNING:
         return status
     world.course.drive_legs(world)
+    for k in range(len(world.legs)):
+        pose_muscles(world.legs[k])
+    return RUNNING
+
+
+@part
+def sense_legs(world: World) -> int:
+    """What `perceive` does after the muscles have contracted."""
+    clock, status = world.clock[0], RUNNING
     since_lead = clock.step + clock.lead
     millisecond = int(since_lead * clock.step_s * 1000.0 + 1e-6)
     for k in range(len(world.legs)):
         leg, state = world.legs[k], world.legs[k].state[0]
-        clock.culprit = contract(leg)
-        if clock.culprit >= 0:
-            return UNSOLVED
         if state.sensed:
             feel(leg, world.legs[len(world.legs) - 1 - k], world.body.links, clock.step_s)
             sense(leg.sensors, since_lead, millisecond, leg.wearer.emg, leg.pose_rad)

@@ -7,7 +7,8 @@ import numpy as np
 
 from myoloop._arrays import Array
 from myoloop.recordings import JOINTS
-from myoloop.simulation.learning.mid_stance import GAPS
+from myoloop.simulation.learning.mid_stance import GAPS, MID_STANCE
+from myoloop.simulation.learning.step_table import BINS, PUT_BACK, ROWS
 from myoloop.simulation.walking.parameters import GROUPS, KNOTS, PARAMETERS, by_name
 from myoloop.simulation.walking.pattern import AT, DELAY_S, POINTS, muscle_groups
 from myoloop.simulation.walking.walking_world import WalkingWorld
@@ -47,6 +48,20 @@ def named(adjustments: Array) -> np.void:
     return adjustments.view(ADJUSTMENTS)[0]
 
 
+def _first_bins() -> list[int]:
+    """For each adjustment of a leg, the bin of the stride in which it begins to act."""
+    bins = np.zeros(COUNT)
+    # A cubic spline reaches two knots either way.
+    of_knots = ROWS * ((np.arange(KNOTS) - 2) / KNOTS - MID_STANCE)
+    for k, leg in enumerate(named(bins)["legs"]):
+        leg["drive"] = leg["hip"] = leg["aim"] = of_knots + k * BINS
+        leg["states"] = np.add(PUT_BACK, 1 + (k - 1) * BINS)[:, None]
+    return (np.rint(bins[: 2 * PER_LEG]).astype(int) % ROWS).tolist()
+
+
+FIRST_BINS = _first_bins()
+
+
 class Adjuster:
     """Writes a wearer's learned pattern, with adjustments, into their motor control."""
 
@@ -64,6 +79,11 @@ class Adjuster:
         # The EMG leads the drive.
         self._ahead = (np.arange(len(AT)) + round(DELAY_S / pattern.stride_s * POINTS)) % POINTS
         self._applied = named(np.full(COUNT, np.nan))
+
+    @property
+    def states(self) -> Array:
+        """(legs, 2, gaps): those that were last applied."""
+        return self._applied["legs"]["states"]
 
     def apply(self, adjustments: Array) -> None:
         """Only what differs from the last time is worked out again."""

@@ -1,16 +1,18 @@
 """Tune a wearer's reflexes to their practised gait. That leaves the gait itself as it is."""
 
-from functools import partial
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from myoloop._arrays import Array
 from myoloop.jobs.threads import share_out
 from myoloop.recordings import JOINTS
-from myoloop.simulation.learning.stepping import quiet_loop, threads_for
+from myoloop.simulation.learning.stepping import quiet_loop
+from myoloop.simulation.twins import Twins, threads_for
 from myoloop.simulation.learning.to_walk import fit
 from myoloop.simulation.margins import stays_up
-from myoloop.simulation.rewinding import Moment
+from myoloop.simulation.abreast import in_batches
 from myoloop.simulation.run_spec import RunSpec
 from myoloop.simulation.walking.parameters import NAMES, PRACTISED_GAINS
 from myoloop.simulation.walking.pattern import AT
@@ -65,18 +67,21 @@ class _Pushed:
         events["hand"] = events["hand"].max() * (self._stage.time_s < 0)
         events["harness"] = events["pit"] = 1.0
         self.upright = stays_up(self.loop, 0)
-        self._start = Moment(self.loop)
+        self._twins = Twins(self.loop)
 
-    def residuals(self, reflexes: Array) -> Array:
-        stage, departures = self._stage, []
+    def residuals(self, reflexes: Sequence[Array]) -> list[Array]:
+        """Of each set of reflexes."""
+        departures: list[list[Array]] = [[] for _ in reflexes]
         for direction, start_s in _PUSHES:
-            self._start.restore()
-            stage.course.control.learned.view(float)[_TUNED] = reflexes[_TUNED]
-            stage.course.events["push_n"] = 0.0
-            stage.add_push(direction * self._push_n, start_s, PUSH_S)
-            stays_up(self.loop, self._steps)
-            departures.append(_departures(stage))
-        return np.concatenate(departures)
+            self._stage.course.events["push_n"] = 0.0
+            self._stage.add_push(direction * self._push_n, start_s, PUSH_S)
+            for batch in self._twins.batches(range(len(reflexes))):
+                for i, stage in zip(batch, self._twins.stages, strict=False):
+                    stage.course.control.learned.view(float)[_TUNED] = reflexes[i][_TUNED]
+                self._twins.stay_up(self._steps)
+                for i, stage in zip(batch, self._twins.stages, strict=False):
+                    departures[i].append(_departures(stage))
+        return list(map(np.concatenate, departures))
 
 
 def tuned_reflexes(spec: RunSpec, gait: PractisedGait, push_n_kg: float) -> Array:
@@ -85,5 +90,8 @@ def tuned_reflexes(spec: RunSpec, gait: PractisedGait, push_n_kg: float) -> Arra
     if not first.upright:
         return gait.reflexes
     wearers = [first, *(_Pushed(spec, gait, push_n_kg) for _ in range(threads_for(first.loop) - 1))]
-    residuals = partial(share_out, wearers, _Pushed.residuals)
+
+    def residuals(reflexes: Sequence[Array]) -> list[Array]:
+        return list(chain(*share_out(wearers, _Pushed.residuals, in_batches(reflexes))))
+
     return fit(residuals, gait.reflexes, _TUNED, gait.reflexes, _STEPS, difference=0.1)

@@ -1,6 +1,6 @@
 """Walks with no controller, under a disturbance: what a wearer learns on, and is then tested by."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -8,10 +8,12 @@ import numpy as np
 
 from myoloop._arrays import Array
 from myoloop._intrinsics.bundle import bundle
+from myoloop._intrinsics.vectors import LANE_COUNT
 from myoloop._jit import bind
 from myoloop.controllers import LiveController, Setup, make_controller
 from myoloop.models import Subject
 from myoloop.recordings import JOINTS
+from myoloop.simulation.abreast import Abreast
 from myoloop.simulation.settings import DeviceSettings, Settings
 from myoloop.simulation.step import FINISHED, run_steps
 from myoloop.simulation.walking.pattern import muscle_groups
@@ -84,20 +86,28 @@ class Walkway:
 
     def walk(self, vector: Array, challenge: Challenge) -> bool:
         """Whether the wearer stayed up. `stage` holds the logs."""
-        world, terms = self.stage.world, self.stage.course.terms
+        self.pose(challenge)
+        steps = self.set_out(vector, challenge)
+        return bool(self._run_steps(self._bundle, 1 + steps) == FINISHED)
+
+    def set_out(self, vector: Array, challenge: Challenge) -> int:
+        """Ready the wearer. Returns the steps that they are to take."""
+        stage, world = self.stage, self.stage.world
         for array, first in self._at_first:
             array[...] = first
-        if challenge != self._challenge:
-            self._pose(challenge)
         lost = challenge.calf_weakness * self._calf + challenge.quadriceps_weakness * self._quadriceps
         for leg in world.legs:
             leg.wearer.muscles["share"] = 1 - lost
         world.clock["steps"] = steps = round(challenge.duration_s / self._step_s)
-        terms["burst_phase"] = challenge.burst_phase
-        self.stage.start(vector)
-        return bool(self._run_steps(self._bundle, 1 + steps) == FINISHED)
+        stage.course.terms["burst_phase"] = challenge.burst_phase
+        stage.devices = [_unpowered(size * stage.subject.mass_kg / _KG) for size in challenge.burden]
+        stage.start(vector)
+        return steps
 
-    def _pose(self, challenge: Challenge) -> None:
+    def pose(self, challenge: Challenge) -> None:
+        """Ready what is to befall them."""
+        if challenge == self._challenge:
+            return
         stage, events, mass_kg = self.stage, self.stage.course.events, self.stage.subject.mass_kg
         self._challenge, events["push_n"] = challenge, 0.0
         stage.set_onset(challenge.onset_s)
@@ -105,5 +115,24 @@ class Walkway:
         events["hand"], events["harness"] = challenge.hand, challenge.harness
         events["burst_nm"] = challenge.burst_nm_kg * mass_kg * events["onset"]
         events["support_ratio"] = challenge.support_ratio * events["onset"]
-        stage.devices = [_unpowered(size * mass_kg / _KG) for size in challenge.burden]
         stage.set_noise(challenge.noise, challenge.seed)
+
+
+class Walkways:
+    """Several bodies that meet one challenge abreast, for up to `longest_s`."""
+
+    def __init__(self, subject: Subject, gait: RecordedGait, longest_s: float) -> None:
+        self._walkways = [Walkway(subject, gait, longest_s) for _ in range(LANE_COUNT)]
+        self.stages = [walkway.stage for walkway in self._walkways]
+        self._abreast = Abreast(self.stages, self.stages[0].world)
+
+    def walk(self, vectors: Sequence[Array], challenge: Challenge) -> list[bool]:
+        """Whether each wearer stayed up. The first `stages` hold their logs."""
+        if len(vectors) == 1:
+            return [self._walkways[0].walk(vectors[0], challenge)]
+        self._walkways[0].pose(challenge)
+        for vector, walkway in zip(vectors, self._walkways, strict=False):
+            steps = walkway.set_out(vector, challenge)
+        self._abreast.set_out(len(vectors))
+        self._abreast.advance(steps)
+        return (self._abreast.statuses[: len(vectors)] == FINISHED).tolist()

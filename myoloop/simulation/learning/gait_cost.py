@@ -112,7 +112,7 @@ class GaitCost:
         # The wearer lifts a dropped foot no higher than a sound one.
         sag_rad = self._usual[:, column.ANKLE] - table[..., column.ANKLE]
         table[..., column.TOE_HEIGHT] += self._unminded_m * sag_rad
-        table[:, _FOOT_FLAT, column.HEEL_HEIGHT] *= -1
+        table[..., _FOOT_FLAT, column.HEEL_HEIGHT] *= -1
         return table
 
     def __call__(self, table: Array) -> float:

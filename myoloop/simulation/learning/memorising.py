@@ -74,15 +74,14 @@ def _heel_strike(stage: WalkingWorld, k: int, strides: float) -> float:
 
 def _signals(stage: WalkingWorld, k: int) -> Array:
     """(rows, signals): leg `k`'s `AIMED` as its reflexes felt them, its drives, and its envelopes."""
-    from scipy.signal import medfilt
-
     control, leg = stage.course.control, stage.world.legs[k]
     walked, step_s = stage.world.clock[["step", "step_s"]].item()
     body, side = stage.course.body_log[:walked], stage.course.side_log[:walked, k]
 
     def rate(values: Array) -> Array:
         # The median takes out the jump that closes a gap.
-        return medfilt(np.diff(values, prepend=values[0]), 3) / step_s
+        changes = np.pad(np.diff(values, prepend=values[0]), 1)
+        return np.median([changes[:-2], changes[1:-1], changes[2:]], axis=0) / step_s
 
     aimed = {"thigh_rad": side["thigh_rad"], "trunk_rad": body["trunk_rad"] - control.learned["lean"]}
     aimed["knee_rad"], aimed["ankle_rad"] = leg.log["angle_rad"][:walked].T

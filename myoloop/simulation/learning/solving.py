@@ -6,6 +6,7 @@ then walked. Near the answer the rounds' slopes are averaged, since a walk has c
 """
 
 import math
+from collections import ChainMap
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -15,7 +16,7 @@ import numpy as np
 from myoloop._arrays import Array
 from myoloop.calibration.optimiser import Quadratic, bounded_step
 from myoloop.jobs.threads import run_all, share_out
-from myoloop.simulation.learning.adjustments import COUNT, PER_LEG, named
+from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, PER_LEG, named
 from myoloop.simulation.learning.gait_cost import GaitCost, energy_j_kg_m, gaps
 from myoloop.simulation.learning.mid_stance import GAPS
 from myoloop.simulation.learning.stepping import Fell, Stepper
@@ -166,10 +167,21 @@ class Solver:
         """Each round's differences go the other way, so that their mean is a central one."""
         differences = self._differences[self._free] * (-1) ** (np.arange(len(place)) + self._rounds)
 
-        def table_at(stepper: Stepper, at: Array) -> Array:
-            return self._cost.as_minded(stepper.walk(self._adjustments(at), _SLOPE_SETTLING))
-
-        tables = np.array(share_out(self._steppers, table_at, [place, *(place + np.diag(differences))]))
+        adjustments = self._adjustments(place)
+        changes = dict(zip(self._free.tolist(), differences * self._units, strict=True))
+        # Threads share out the parts of the stride.
+        count = len(self._steppers)
+        starts = sorted(set(FIRST_BINS))
+        shares = [
+            {i: change for i, change in changes.items() if i < len(FIRST_BINS) and FIRST_BINS[i] in starts[k::count]}
+            for k in range(count)
+        ]
+        answers = ChainMap(*share_out(self._steppers, lambda own, share: own.answers(adjustments, share), shares))
+        usual = self._stepper.sums(adjustments, _SLOPE_SETTLING)
+        sums = [usual]
+        for i, at in zip(changes, place + np.diag(differences), strict=True):
+            sums.append(usual + answers[i] if i in answers else self._stepper.sums(self._adjustments(at), _SLOPE_SETTLING))
+        tables = self._cost.as_minded(self._stepper.tables(np.array(sums)))
         slopes = (tables[1:] - tables[0]).reshape(len(place), -1) / differences[:, None]
         self._rounds, self._rounds_in_slopes = self._rounds + 1, self._rounds_in_slopes + 1
         self._slopes = self._slopes + (slopes - self._slopes) / self._rounds_in_slopes

@@ -6,30 +6,32 @@ controllers are never put back, which is why a controller can be a black box.
 """
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from myoloop._arrays import Array
 from myoloop._jit import bind
-from myoloop.jobs.threads import spare_threads
-from myoloop.simulation.learning.adjustments import COUNT, Adjuster, named
-from myoloop.simulation.learning.mid_stance import GAPS, MID_STANCE, SOONER, move, read_state
-from myoloop.simulation.learning.step_table import GAP, StepReader
+from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, Adjuster, named
+from myoloop.simulation.learning.mid_stance import GAPS, move, read_state
+from myoloop.simulation.learning.step_table import BINS, PUT_BACK, ROWS, STATE_GAPS, StepReader, strides_at
 from myoloop.simulation.loop import Loop
 from myoloop.simulation.margins import plain_walk, stays_up
 from myoloop.simulation.rewinding import Moment
 from myoloop.simulation.run_spec import RunSpec
 from myoloop.simulation.scenarios.free_walking import FreeWalking
 from myoloop.simulation.sensors import NOISELESS
+from myoloop.simulation.twins import Twins, threads_for
 from myoloop.simulation.walking.parameters import practised_reflexes
 from myoloop.simulation.walking.practised_gait import PractisedGait
 from myoloop.simulation.walking.walking_world import WalkingWorld
 
 #: The most strides that are walked after the warm-up.
 _STRIDES = 8
-#: How far a walk goes beyond what is read, in strides.
-_SPARE = 0.025
+#: The bins for which the answer to one change is followed. It has all but died out by then.
+FOLLOWED = 34
 
 
 class Fell(Exception):
@@ -49,33 +51,85 @@ def quiet_loop(spec: RunSpec, gait: PractisedGait | None, duration_s: float) -> 
     return loop, loop.stage
 
 
-def threads_for(loop: Loop) -> int:
-    """How many like this are worth walking at once. A controller in Python would hold the others up."""
-    legs = zip(loop.world.legs, loop.controllers, strict=True)
-    in_python = any(leg.state["sensed"][0] and not len(live.program.calls) for leg, live in legs)
-    return 1 if in_python else spare_threads()
-
-
 def make_steppers(spec: RunSpec, period: int) -> list["Stepper"]:
     """One for each thread. They all walk alike."""
     first = Stepper(spec, period)
     return [first, *(Stepper(spec, period) for _ in range(threads_for(first.loop) - 1))]
 
 
+class _Body:
+    """A loop whose wearer can be adjusted, put back and read. Places in the walk are the starts of bins."""
+
+    def __init__(self, loop: Loop) -> None:
+        assert isinstance(loop.stage, WalkingWorld) and isinstance(loop.spec.scenario, FreeWalking)
+        self.adjuster = Adjuster(loop.stage, practised_reflexes(loop.spec.scenario.learned.vector))
+        self.reader, self.clock = StepReader(loop.stage), loop.world.clock[0]
+        self._balance = loop.stage.course.control.balance[0]
+        self._links, self._spheres = loop.world.body.links, loop.world.body.spheres
+        self._read_state = bind(read_state, self._links, 0, 0.0, GAPS)
+        self._move = bind(move, self._links, self._spheres, 0, GAPS)
+        #: By place, the gap that was last closed there.
+        self._gaps: dict[int, Array] = {}
+
+    def ticks_to(self, place: int) -> int:
+        """Until the wearer's clock has just passed it, at the present pace."""
+        pace_hz = self._balance["pace_hz"] or 2 * self._balance["stride_hz"]
+        return math.ceil((strides_at(place) - self._balance["strides"]) / (pace_hz * self.clock["step_s"]))
+
+    def state(self, place: int) -> Array:
+        """At a place that has just been passed."""
+        ago_s = (self._balance["strides"] - strides_at(place)) / self._balance["pace_hz"]
+        state = np.empty(len(GAPS))
+        self._read_state(self._links, _standing(place), ago_s, state)
+        return state
+
+    def put_back(self, place: int) -> None:
+        wanted = self.adjuster.states[_standing(place), PUT_BACK.index((place - 1) % BINS)]
+        self._gaps[place] = wanted - self.state(place)
+        self._move(self._links, self._spheres, _standing(place), self._gaps[place])
+
+    def sums(self, edges: Array, bins: range) -> Array:
+        sums = self.reader.sums(edges, bins)
+        for place in _stops(bins.start + 1, bins.stop + 1):
+            sums[place - 1 - bins.start, 0, STATE_GAPS] = self._gaps[place]
+        return sums
+
+
+def _standing(place: int) -> int:
+    """The leg that stands, near a mid-stance."""
+    return round(place / BINS) % 2
+
+
+def _stops(start: int, stop: int) -> list[int]:
+    """The places at which the body is put back."""
+    return [place for place in range(start, stop) if (place - 1) % BINS in PUT_BACK]
+
+
+def _walk_to(place: int, body: _Body, stay_up: Callable[[int], bool]) -> None:
+    while (ticks := body.ticks_to(place)) > 0:
+        if not stay_up(int(body.clock["step"]) + ticks):
+            raise Fell
+
+
+def _walk(bodies: Sequence[_Body], stay_up: Callable[[int], bool], start: int, stop: int) -> None:
+    """Bodies that keep the same time. They are put back at `start` if that is due, and not yet at `stop`."""
+    for place in _stops(start, stop):
+        _walk_to(place, bodies[0], stay_up)
+        for body in bodies:
+            body.put_back(place)
+    _walk_to(stop, bodies[0], stay_up)
+
+
 class Stepper:
-    """One wearer, device and controller. Steps are numbered from a mid-stance of the calibrated leg."""
+    """One wearer, device and controller."""
 
     def __init__(self, spec: RunSpec, period: int) -> None:
         """`period` is the gait's, in steps: 1 where both legs are alike, and else 2."""
         assert isinstance(spec.scenario, FreeWalking)
-        walker = spec.scenario.learned
-        self.loop, self.stage = quiet_loop(spec, None, _STRIDES * walker.gait.duration_s)
-        self.period, self._adjuster = period, Adjuster(self.stage, practised_reflexes(walker.vector))
-        self._reader, self._at_first = StepReader(self.loop), Moment(self.loop)
-        self._clock, self._balance = self.loop.world.clock[0], self.stage.course.control.balance[0]
-        self._links, self._spheres = self.loop.world.body.links, self.loop.world.body.spheres
-        self._read_state = bind(read_state, self._links, 0, 0.0, GAPS)
-        self._move = bind(move, self._links, self._spheres, 0, GAPS)
+        self.loop, self.stage = quiet_loop(spec, None, _STRIDES * spec.scenario.learned.gait.duration_s)
+        self.period, self._body, self._at_first = period, _Body(self.loop), Moment(self.loop)
+        self._twins, self._stays_up = Twins(self.loop), partial(stays_up, self.loop)
+        self._twin_bodies = [self._body if twin is self.loop else _Body(twin) for twin in self._twins.loops]
         self._events = self.stage.course.events
         self.set_level(1.0)
         self._events["harness"], self._events["pit"], self._events["hand"] = 1.0, 1.0, 0.0
@@ -86,65 +140,90 @@ class Stepper:
 
     def as_learned(self) -> Array:
         """No adjustments, but for the state that the wearer comes to under a guiding hand."""
-        adjustments, number = np.zeros(COUNT), 8
+        adjustments = np.zeros(COUNT)
         self._set_down(adjustments)
         self._events["hand"] = 0.2
-        for k, steps in enumerate((number - 1 + SOONER, number)):
-            self._walk_to(steps)
-            named(adjustments)["legs"]["states"][:, k] = self._state(steps)
+        for k, place in enumerate(_stops(7 * BINS + 1, 8 * BINS + 1)):
+            _walk_to(place, self._body, self._stays_up)
+            named(adjustments)["legs"]["states"][:, k] = self._body.state(place)
         self._events["hand"] = 0.0
         return adjustments
 
     def warm_up(self, adjustments: Array) -> None:
-        """Let the controller settle to this gait. Every `walk` then starts from here."""
+        """Let the controller settle to this gait. Every walk then starts from here."""
         self._set_down(adjustments)
-        number = 1
-        while self._clock["step"] < 0:
-            self._start_step(number, adjustments)
-            number += 1
-        self._walk_to(number - 1 + SOONER)
-        self._warm, self._first_step = Moment(self.loop), number
+        place = 1
+        while self._body.clock["step"] < 0:
+            self._go(place, place + BINS)
+            place += BINS
+        self._go(place, place + PUT_BACK[0])
+        self._warm, self._warm_place = Moment(self.loop), place + PUT_BACK[0]
+
+    def sums(self, adjustments: Array, settling_steps: int) -> Array:
+        """Of one period, from a mid-stance of the calibrated leg."""
+        first = (self._warm_place // BINS + 1 + settling_steps) * BINS
+        return np.roll(self._walked_sums(adjustments, range(first, first + self.period * BINS)), first, axis=0)
 
     def walk(self, adjustments: Array, settling_steps: int) -> Array:
-        """The table of one period, with the calibrated leg's step first."""
+        """The table of one period."""
+        return self.tables(self.sums(adjustments, settling_steps))
+
+    def tables(self, sums: Array) -> Array:
+        return self._body.reader.tables(sums)
+
+    def answers(self, adjustments: Array, changes: Mapping[int, float]) -> dict[int, Array]:
+        """What each of a leg's adjustments, changed alone, adds to the sums of a period.
+
+        A change acts on one part of the stride, and the body is soon put back. So it is made only once, in a
+        twin who sets out just before that part. What it does to later strides is folded into the one period.
+        """
+        # A bin before the change is read too, since putting the body back moves it within that bin's last row.
+        starts = {i: self._warm_place + 1 + (FIRST_BINS[i] - self._warm_place - 2) % ROWS for i in changes}
+        bins = range(min(starts.values()), max(starts.values()) + FOLLOWED)
+        unchanged, answers = self._walked_sums(adjustments, bins), {}
         self._warm.restore()
-        self._adjuster.apply(adjustments)
-        first = self._first_step + settling_steps
-        for number in range(self._first_step, first):
-            self._start_step(number, adjustments)
-        self._walk_to(first - 1 + SOONER)
-        start = int(self._clock["step"])
-        gaps = [self._start_step(first + k, adjustments) for k in range(self.period + 1)]
-        self._walk_to(first + self.period + 2 * _SPARE)
-        table = self._reader.read(start, first, self.period)
-        table[:, : 2 * len(GAPS), GAP] = (np.array(gaps[1:]) / GAPS).reshape(self.period, -1)
-        return np.roll(table, first, axis=0)
+        place = self._warm_place
+        for start in sorted(set(starts.values())):
+            self._body.adjuster.apply(adjustments)
+            self._go(place, start - 1)
+            place = start - 1
+            followed = range(start, start + FOLLOWED)
+            before = unchanged[start - bins.start :][:FOLLOWED]
+            for batch in self._twins.batches([i for i in changes if starts[i] == start]):
+                changed = np.tile(adjustments, (len(batch), 1))
+                changed[range(len(batch)), batch] += [changes[i] for i in batch]
+                for i, sums in zip(batch, self._twins_sums(changed, followed), strict=True):
+                    answers[i] = _folded(sums - before, start, self.period * BINS)
+        return answers
+
+    def _twins_sums(self, adjustments: Array, bins: range) -> list[Array]:
+        bodies = self._twin_bodies[: len(adjustments)]
+        since_row = int(bodies[0].clock["step"])
+        for body, own in zip(bodies, adjustments, strict=True):
+            body.adjuster.apply(own)
+        _walk(bodies, lambda until: all(self._twins.stay_up(until)), bins.start - 1, bins.stop + 1)
+        edges = bodies[0].reader.edges(since_row, bins)
+        return [body.sums(edges, bins) for body in bodies]
+
+    def _walked_sums(self, adjustments: Array, bins: range) -> Array:
+        self._warm.restore()
+        self._body.adjuster.apply(adjustments)
+        since_row = int(self._body.clock["step"])
+        self._go(self._warm_place, bins.stop + 1)
+        return self._body.sums(self._body.reader.edges(since_row, bins), bins)
 
     def _set_down(self, adjustments: Array) -> None:
         self._at_first.restore()
-        self._adjuster.apply(adjustments)
+        self._body.adjuster.apply(adjustments)
         self.stage.set_down()
 
-    def _walk_to(self, steps: float) -> None:
-        """Until the wearer's clock has just passed so many steps."""
-        while (strides := MID_STANCE + steps / 2 - self._balance["strides"]) > 0:
-            pace_hz = self._balance["pace_hz"] or 2 * self._balance["stride_hz"]
-            ticks = math.ceil(strides / (pace_hz * self._clock["step_s"]))
-            if not stays_up(self.loop, int(self._clock["step"]) + ticks):
-                raise Fell
+    def _go(self, start: int, stop: int) -> None:
+        _walk([self._body], self._stays_up, start, stop)
 
-    def _state(self, steps: float) -> Array:
-        """After so many steps, which have just passed."""
-        ago_s = (self._balance["strides"] - MID_STANCE - steps / 2) / self._balance["pace_hz"]
-        state = np.empty(len(GAPS))
-        self._read_state(self._links, round(steps) % 2, ago_s, state)
-        return state
 
-    def _start_step(self, number: int, adjustments: Array) -> list[Array]:
-        """Walk to it, and put the body in its states on the way. Returns the gaps that were closed."""
-        states, gaps = named(adjustments)["legs"]["states"][number % 2], []
-        for steps, state in zip((number - 1 + SOONER, number), states, strict=True):
-            self._walk_to(steps)
-            gaps.append(state - self._state(steps))
-            self._move(self._links, self._spheres, number % 2, gaps[-1])
-        return gaps
+def _folded(sums: Array, first_bin: int, period_bins: int) -> Array:
+    """With each bin added to its like in one period."""
+    offset = first_bin % period_bins
+    whole_periods = np.zeros((math.ceil((offset + len(sums)) / period_bins) * period_bins, *sums.shape[1:]))
+    whole_periods[offset : offset + len(sums)] = sums
+    return whole_periods.reshape(-1, period_bins, *sums.shape[1:]).sum(axis=0)

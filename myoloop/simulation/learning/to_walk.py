@@ -6,12 +6,12 @@ and least squares refits the pattern. The wearer that is kept is the most faithf
 """
 
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import compress
-from typing import Any, NamedTuple
+from itertools import chain, compress
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,13 +24,16 @@ from myoloop.models import Subject
 from myoloop.models.record import MeanStride
 from myoloop.recordings import JOINTS
 from myoloop.simulation.learning.battery import BATTERY, PUSH_N_KG, results_of
-from myoloop.simulation.learning.challenges import Challenge, Walkway
+from myoloop.simulation.learning.challenges import Challenge, Walkway, Walkways
+from myoloop.simulation.abreast import in_batches
+from myoloop.simulation.walking.walking_world import WalkingWorld
 from myoloop.simulation.learning.memorising import last_stride
 from myoloop.simulation.learning.misfit import misfit
 from myoloop.simulation.walking.parameters import HIGH, LOW, NAMES, PATTERN, SCALE, START
 from myoloop.simulation.walking.recorded_gait import RecordedGait
 from myoloop.simulation.walking.walker import BatteryResult, Walker, fingerprint, make_walker
 
+T = TypeVar("T")
 #: The most stages in which the hand is taken away; the strength above which the fit is nearly linear, and
 #: that below which the hand is gone.
 _STAGES, _LIGHT_HAND, _NO_HAND = 9, 0.1, 0.02
@@ -46,7 +49,11 @@ _DIFFERENCE, _PULL = 0.05, 0.2
 _REFLEXES, _JOINT_SCALE = np.array([np.char.startswith(NAMES, joint) for joint in JOINTS]), 0.5
 _PLAIN = Challenge(12.0)
 
-Job = tuple[Array, Sequence[Challenge]]
+#: The longest walk that is taken abreast of others, and the longest of all.
+_SHORT_S, _LONGEST_S = 8.0, 60.0
+
+#: The wearers who meet a challenge together.
+Job = tuple[Sequence[Array], Challenge]
 
 
 class Walked(NamedTuple):
@@ -71,32 +78,38 @@ class _Examined(NamedTuple):
 
 @dataclass
 class Learner:
-    """What every walk has in common. Each thread that uses it builds a body of its own, once."""
+    """What every walk has in common. Each thread that uses it builds bodies of its own, once."""
 
     subject: Subject
     gait: RecordedGait
-    _idle: dict[bool, list[Walkway]] = field(default_factory=lambda: {True: [], False: []})
+    _idle: list[Walkways] = field(default_factory=list)
+    _idle_long: list[Walkway] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[type, tuple[Subject, RecordedGait]]:
         return Learner, (self.subject, self.gait)
 
     def walk(self, job: Job) -> list[Walked]:
-        vector, challenges = job
-        long = max(challenge.duration_s for challenge in challenges) > 8
-        with _taking:
-            idle = self._idle[long]
-            walkway = idle.pop() if idle else Walkway(self.subject, self.gait, 60 if long else 8)
-        outcomes = []
-        for challenge in challenges:
-            stayed_up = walkway.walk(vector, challenge)
-            outcomes.append(
-                Walked(stayed_up, misfit(walkway.stage, challenge.duration_s, challenge.disturbed))
-            )
-        idle.append(walkway)
-        return outcomes
+        vectors, challenge = job
+
+        def walked(stayed_up: bool, stage: WalkingWorld) -> Walked:
+            return Walked(stayed_up, misfit(stage, challenge.duration_s, challenge.disturbed))
+
+        if challenge.duration_s > _SHORT_S:
+            with _borrowed(self._idle_long, partial(Walkway, self.subject, self.gait, _LONGEST_S)) as walkway:
+                return [walked(walkway.walk(vector, challenge), walkway.stage) for vector in vectors]
+        with _borrowed(self._idle, partial(Walkways, self.subject, self.gait, _SHORT_S)) as walkways:
+            return list(map(walked, walkways.walk(vectors, challenge), walkways.stages))
 
 
 _taking = threading.Lock()
+
+
+@contextmanager
+def _borrowed(idle: list[T], make: Callable[[], T]) -> Iterator[T]:
+    with _taking:
+        taken = idle.pop() if idle else make()
+    yield taken
+    idle.append(taken)
 
 
 def fit(
@@ -146,11 +159,17 @@ class _Enough(Exception):
 
 class _Lessons:
     def __init__(self, learner: Learner, seed: int, pool: Pool, journal: Journal | None) -> None:
-        self.walks: Callable[[Sequence[Job]], list[list[Walked]]] = partial(pool.map, Learner.walk, learner)
+        self._map: Callable[[Sequence[Job]], list[list[Walked]]] = partial(pool.map, Learner.walk, learner)
         self.seed, self._journal = seed, journal
         self._name = key_of("walking", fingerprint(learner.subject), learner.gait, seed)
         #: Of the battery's: a push each way, two kinds of assistance, a burden, and weakness with noise.
         self.hardness, self.hand = np.full(6, 1.1), 1.0
+
+    def walks(self, vectors: Sequence[Array], challenges: Sequence[Challenge]) -> list[list[Walked]]:
+        """For each wearer, their walk in each challenge."""
+        jobs = [(batch, challenge) for challenge in challenges for batch in in_batches(vectors)]
+        done = list(chain(*self._map(jobs)))
+        return [done[k :: len(vectors)] for k in range(len(vectors))]
 
     def recall(self, lesson: object, compute: Callable[[], Any]) -> Any:
         """What `compute` gives, as lists and numbers. The journal keeps it, so that learning can resume."""
@@ -165,8 +184,8 @@ class _Lessons:
         """Weaken the hand as far as the wearer still walks, since a stumble gives least squares no slope."""
         hands = [self.hand * share for share in (0.2, 0.3, 0.45, 0.65, 1.0)]
         hands = [hand if hand > _NO_HAND else 0.0 for hand in hands]
-        done = self.walks([(vector, [Challenge(3.5, hand=hand, harness=True)]) for hand in hands])
-        *costs, present_cost = [walk.cost for (walk,) in done]
+        (done,) = self.walks([vector], [Challenge(3.5, hand=hand, harness=True) for hand in hands])
+        *costs, present_cost = [walk.cost for walk in done]
         bearable = [hand for hand, cost in zip(hands, costs, strict=False) if cost < 3 * present_cost + 30]
         self.hand = bearable[0] if bearable else hands[-2]
 
@@ -189,7 +208,7 @@ class _Lessons:
         guided = Challenge(duration_s, hand=self.hand, harness=True)
 
         def residuals(vectors: Sequence[Array]) -> list[Array]:
-            done = self.walks([(vector, [guided]) for vector in vectors])
+            done = self.walks(vectors, [guided])
             # Errors are smaller under a firm hand, so they count for more.
             return [(1 + self.hand) * walk.residuals for (walk,) in done]
 
@@ -232,7 +251,7 @@ class _Lessons:
         return vectors[np.argsort(costs)[: _POPULATION // 2]].mean(axis=0)
 
     def _scores(self, vectors: Array, challenges: Sequence[Challenge]) -> list[Any]:
-        done = self.walks([(vector, challenges) for vector in vectors])
+        done = self.walks(list(vectors), challenges)
         return [[[walk.stayed_up, walk.cost] for walk in walks] for walks in done]
 
     def examine(self, name: object, vector: Array) -> tuple[list[bool], float]:
@@ -240,8 +259,8 @@ class _Lessons:
 
         def compute() -> list[Any]:
             challenges = [challenge for test in BATTERY for challenge in test.challenges]
-            *done, (plain,) = self.walks([(vector, [challenge]) for challenge in (*challenges, _PLAIN)])
-            return [[walk.stayed_up for (walk,) in done], plain.cost]
+            *done, plain = self.walks([vector], [*challenges, _PLAIN])[0]
+            return [[walk.stayed_up for walk in done], plain.cost]
 
         stayed_up, cost = self.recall(name, compute)
         return stayed_up, cost
@@ -258,7 +277,7 @@ def learn_to_walk(
     """The result depends on the seed, and not on where or on how many cores the walks are run."""
     learner, stage = Learner(subject, gait), "Learning to walk"
     progress(f"{stage}: the pattern", 0.0)
-    learner.walk((START, [Challenge(0.5)]))  # compiled once, before any worker needs it
+    learner.walk(([START], Challenge(0.5)))  # compiled once, before any worker needs it
     lessons, vector = _Lessons(learner, seed, pool, journal), START
     tried: list[_Examined] = []
     with one_blas_thread():

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from myoloop._arrays import Array, Record, Records, fields
+from myoloop._intrinsics.vectors import WIDTH, larger, load, smaller, store
 from myoloop._jit import inline, part
 from myoloop.gait.events import CONTACT
 from myoloop.simulation.leg import FOOT, SHANK, THIGH, Leg
@@ -48,6 +49,8 @@ class Control(NamedTuple):
     drive: Array
     emg: Array
     pose_rad: Array
+    #: Each muscle's tonic excitation.
+    tonic: Array
     #: (joints, muscles) and (joints, channels): what a reflex of 1 N m/kg adds.
     reflex_drive: Array
     reflex_emg: Array
@@ -81,11 +84,11 @@ def keep_time(control: Control, links: Records, frames: Records, step_s: float) 
             overdue = min(max(side.phase - side.strike_phase, 0.0) / _OVERDUE, 1.0)
         side.ground_n = ground_n
         # A foot that scuffs in mid-swing does not stand.
-        load = min(max(ground_n / (_STANDING * balance.weight_n), 0.0), 1.0) * (
+        borne = min(max(ground_n / (_STANDING * balance.weight_n), 0.0), 1.0) * (
             1.0 - control.aim[k, side.row].aloft
         )
-        side.stance += step_s / _STANCE_S * (load - side.stance)
-        caught = math.hypot(foot.contact_x, ground_n) / (_CAUGHT * balance.weight_n)
+        side.stance += step_s / _STANCE_S * (borne - side.stance)
+        caught = math.sqrt(foot.contact_x**2 + ground_n**2) / (_CAUGHT * balance.weight_n)
         swinging = control.aim[k, side.row].aloft * control.aim[k, side.row].reach
         side.stumble = max(min(caught, 1.0) * swinging, side.stumble * (1.0 - step_s / _STUMBLE_S))
         behind_rad += side.stance * (1.0 - control.aim[k, side.row].reach) * side.thigh_rad
@@ -186,25 +189,34 @@ def respond(control: Control, k: int, links: Records, frames: Records, step: int
 @part
 def recruit(control: Control, k: int, leg: Leg, step: int, noise: Array, onset: float) -> None:
     """Excite one leg's muscles. `onset` is how far any impairment has set in."""
-    wearer, side, pattern = leg.wearer, control.sides[k], control.drive[k]
+    wearer, side, count = leg.wearer, control.sides[k], len(control.tonic)
     share = side.phase * POINTS - side.row
     near = min(max(side.row + (1 if share > 0.0 else -1), 0), POINTS)
-    for m in range(len(wearer.muscles)):
-        drive = pattern[side.row, m] + abs(share) * (pattern[near, m] - pattern[side.row, m])
-        drive += side.knee_nm_kg * control.reflex_drive[0, m] + side.ankle_nm_kg * control.reflex_drive[1, m]
-        sound = min(max((wearer.muscles[m].tonic + drive) * noise[m], 0.0), 1.0)
-        weakened = impaired(wearer, leg.muscles, step, m, sound - wearer.muscles[m].tonic)
-        wearer.excitation[m] = sound + onset * (weakened - sound)
+    at_row, at_near = control.drive[k, side.row], control.drive[k, near]
+    knee_nm_kg, ankle_nm_kg = side.knee_nm_kg, side.ankle_nm_kg
+    for first in range(0, count, WIDTH):
+        m = min(first, count - WIDTH)  # the last vector may overlap the one before
+        drive = load(at_row, m) + abs(share) * (load(at_near, m) - load(at_row, m))
+        drive += knee_nm_kg * load(control.reflex_drive, m) + ankle_nm_kg * load(control.reflex_drive, count + m)
+        store(wearer.excitation, m, smaller(larger((load(control.tonic, m) + drive) * load(noise, m), 0.0), 1.0))
+    spastic = wearer.habits[0].spastic
+    for m in range(count):
+        if spastic or wearer.muscles[m].share < 1.0 or wearer.muscles[m].tiring:
+            sound = wearer.excitation[m]
+            weakened = impaired(wearer, leg.muscles, step, m, sound - control.tonic[m])
+            wearer.excitation[m] = sound + onset * (weakened - sound)
 
 
 @part
 def show_emg(control: Control, k: int, leg: Leg, step: int, onset: float) -> None:
     """The envelopes that go with `recruit`. They lead the excitation by `DELAY_S`."""
-    wearer, side = leg.wearer, control.sides[k]
+    wearer, pattern = leg.wearer, control.emg[k, control.sides[k].row]
     sent = control.reflexes[step & (len(control.reflexes) - 1), k]
-    for channel in range(len(wearer.emg)):
-        level = control.emg[k, side.row, channel] + sent[0] * control.reflex_emg[0, channel]
-        level = max(level + sent[1] * control.reflex_emg[1, channel], 0.0)
+    knee_nm_kg, ankle_nm_kg = sent[0], sent[1]
+    for channel in range(len(pattern)):
+        level = pattern[channel] + knee_nm_kg * control.reflex_emg[0, channel]
+        level = larger(level + ankle_nm_kg * control.reflex_emg[1, channel], 0.0)
         wearer.emg[channel] = level + onset * (wearer.channels[channel].share - 1.0) * level
-        for m in range(len(wearer.muscles) if wearer.habits[0].spastic else 0):
+    for m in range(len(wearer.muscles) if wearer.habits[0].spastic else 0):
+        for channel in range(len(pattern)):
             wearer.emg[channel] += onset * wearer.reflex_emg[m, channel] * wearer.muscles[m].reflex

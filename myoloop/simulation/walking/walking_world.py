@@ -111,6 +111,7 @@ class WalkingWorld(Stage):
             drive=np.zeros((2, *pattern.drive.shape)),
             emg=np.zeros((2, *pattern.emg.shape)),
             pose_rad=pattern.pose_rad,
+            tonic=legs[0].wearer.muscles["tonic"].copy(),
             reflex_drive=pattern.reflex_drive,
             reflex_emg=pattern.reflex_drive @ pattern.seen,
             reflexes=np.zeros((ring_length(delay), 2, len(JOINTS))),
