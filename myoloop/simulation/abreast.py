@@ -171,18 +171,7 @@ def _with_arrays(world: World, arrays: Sequence[np.ndarray]) -> World:
     return world._replace(body=body, legs=tuple(legs))
 
 
-def _with_scene_of(first: World, world: World) -> World:
-    """One copy of what befalls them all is read much faster than one each."""
-    legs = []
-    for leg, like in zip(world.legs, first.legs, strict=True):
-        flaws = {name: getattr(like.sensors, name) for name in ("gain", "offset", "delay")}
-        legs.append(leg._replace(sensors=leg.sensors._replace(**flaws)))
-    scene = {name: getattr(first.course, name) for name in ("events", "load_nm", "noise")}
-    control = world.course.control._replace(pose_rad=first.course.control.pose_rad)
-    return world._replace(legs=tuple(legs), course=world.course._replace(control=control, **scene))
-
-
-def _group_of(stages: Sequence[WalkingWorld], scene: World) -> _Group:
+def _group_of(stages: Sequence[WalkingWorld]) -> _Group:
     first = stages[0].world
     arrays = [Interleaved(array) for array in _shared_arrays(first)]
     inputs = [(Interleaved(leg.wearer.excitation), Interleaved(leg.muscle_pose_rad)) for leg in first.legs]
@@ -191,7 +180,7 @@ def _group_of(stages: Sequence[WalkingWorld], scene: World) -> _Group:
         pairs = zip(_shared_arrays(stage.world), arrays, strict=True)
         stored = tuple(_Stored(words_of(own), array.words) for own, array in pairs)
         own_inputs = tuple(_Inputs(excitation.lane(k), pose.lane(k)) for excitation, pose in inputs)
-        members.append(_Member(_with_scene_of(scene, _with_arrays(stage.world, [a.lane(k) for a in arrays])), own_inputs, stored))
+        members.append(_Member(_with_arrays(stage.world, [a.lane(k) for a in arrays]), own_inputs, stored))
 
     together = _with_arrays(first, [array.together for array in arrays])
     paths = pose_paths(packed_paths(stages[0].subject), width=1)
@@ -214,11 +203,10 @@ def in_batches(items: Sequence[T]) -> list[Sequence[T]]:
 
 
 class Abreast:
-    """`LANE_COUNT` worlds of one subject with the same muscles."""
+    """`LANE_COUNT` twins of one world, which has no obstacle."""
 
-    def __init__(self, stages: Sequence[WalkingWorld], scene: World) -> None:
-        """They all meet the events, noise and sensors' flaws of `scene`, which has no obstacle."""
-        group = _group_of(stages, scene)
+    def __init__(self, stages: Sequence[WalkingWorld]) -> None:
+        group = _group_of(stages)
         self._lanes, self._bundle = group.lanes, bundle(group)
         self._clocks = [stage.world.clock[0] for stage in stages]
         self._run = bind(run_abreast, self._bundle, 0, 0)

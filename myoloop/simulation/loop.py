@@ -117,7 +117,8 @@ def compile_controllers(spec: RunSpec, names: Sequence[str]) -> None:
 class Loop:
     """A run that is set up, and ready to be taken once."""
 
-    def __init__(self, spec: RunSpec) -> None:
+    def __init__(self, spec: RunSpec, set_up: Callable[[Sequence[LiveController]], step.Stage] | None = None) -> None:
+        """`set_up` gives the stage for the started controllers, in the scenario's place."""
         self.spec, self.status, self._step_s = spec, step.RUNNING, spec.settings.simulation.step_s
         self.engine = engine_name(spec.settings.simulation.engine)
         wearing = [k for k, leg in enumerate(spec.legs) if leg.controller is not None]
@@ -127,7 +128,7 @@ class Loop:
         ]
         #: The controller that the run is named after.
         self.live = self.controllers[wearing[0]]
-        self.stage = spec.scenario.set_up(spec.legs, self.controllers)
+        self.stage = set_up(self.controllers) if set_up else spec.scenario.set_up(spec.legs, self.controllers)
         self.world, self._start_s = self.stage.world, float(spec.scenario.trial.time_s[0])
         self.world.clock["gain"] = spec.settings.device.gain
         self.world.clock["control_every"] = round(1 / (self.live.setup.rate_hz * self._step_s))

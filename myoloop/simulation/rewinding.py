@@ -1,7 +1,7 @@
-"""Take a run back to an earlier moment, or hand its state to a twin, so that many walks can start from one."""
+"""Take a free walk back to an earlier moment, or hand its state to a twin, so that many walks can start from one."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from types import FunctionType, ModuleType, NoneType
 from typing import Any
@@ -12,40 +12,42 @@ from pydantic import BaseModel
 from myoloop.controllers import Setup
 from myoloop.recordings import Trial
 from myoloop.simulation.loop import Loop
+from myoloop.simulation.walking.walking_world import WalkingWorld
 
+#: The keys and indices that lead to something.
+Path = tuple[Any, ...]
 #: What a run does not change.
 _FIXED = (int, float, str, bytes, type, ModuleType, FunctionType, BaseModel, Setup, Trial)
 _PLAIN = frozenset((bool, int, float, str, NoneType, np.bool_, np.int64, np.float64))
 
 
-def _holders(items: Iterable[Any], seen: set[int], skipped_lengths: Collection[int] = ()) -> Iterator[Any]:
-    """Every array, generator, dictionary and list in these objects that a run could change."""
-    for item in items:
-        if id(item) in seen or isinstance(item, _FIXED):
-            continue
-        seen.add(id(item))
-        if isinstance(item, np.ndarray):
-            if item.flags.writeable and item.ndim and len(item) not in skipped_lengths:
-                # Records are copied much faster as bytes.
-                yield item.view(np.uint8) if item.dtype.names and item.flags.c_contiguous else item
-        elif isinstance(item, np.random.Generator):
-            yield item
-        elif isinstance(item, dict | list | deque | tuple):
-            if not isinstance(item, tuple):
-                yield item
-            yield from _holders(item.values() if isinstance(item, dict) else item, seen, skipped_lengths)
-        elif hasattr(item, "__dict__") and not type(item).__module__.startswith(
-            ("numba", "logging", "threading")
-        ):
-            yield from _holders([vars(item)], seen, skipped_lengths)
+def _holders(item: Any, seen: set[int], path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    """Every array, generator, dictionary and list in an object that a run could change, and where it is."""
+    if id(item) in seen or isinstance(item, _FIXED):
+        return
+    seen.add(id(item))
+    if isinstance(item, np.ndarray):
+        if item.flags.writeable and item.ndim:
+            # Records are copied much faster as bytes.
+            yield path, item.view(np.uint8) if item.dtype.names and item.flags.c_contiguous else item
+    elif isinstance(item, np.random.Generator):
+        yield path, item
+    elif isinstance(item, dict | list | deque | tuple):
+        if not isinstance(item, tuple):
+            yield path, item
+        for key, member in item.items() if isinstance(item, dict) else enumerate(item):
+            yield from _holders(member, seen, (*path, key))
+    elif hasattr(item, "__dict__") and not type(item).__module__.startswith(("numba", "logging", "threading")):
+        yield from _holders(vars(item), seen, path)
 
 
-def _state_of(loop: Loop) -> Iterator[Any]:
+def _state_of(loop: Loop) -> dict[Path, Any]:
     """What holds the state of a loop's body, legs and controllers."""
-    seen, leg = set(map(id, loop.stage.fixed_tables())), loop.world.legs[0]
-    # Tables over time are the scenario's, or logs, whose earlier rows stay as they are.
-    yield from _holders([loop.world], seen, {len(leg.log), len(leg.emg_log), len(leg.sensors.gain)})
-    yield from _holders((live.controller for live in loop.controllers), seen)
+    stage = loop.stage
+    assert isinstance(stage, WalkingWorld)
+    # The logs' earlier rows stay as they are, and the later ones are written again.
+    seen = set(map(id, [*stage.scene(), *stage.patterns(), *stage.logs()]))
+    return dict(_holders((loop.world, *(live.controller for live in loop.controllers)), seen))
 
 
 class Moment:
@@ -57,7 +59,7 @@ class Moment:
 
     def __init__(self, loop: Loop) -> None:
         self._undo: list[Callable[[], Any]] = []
-        for item in _state_of(loop):
+        for item in _state_of(loop).values():
             if isinstance(item, np.ndarray):
                 self._undo.append(partial(np.copyto, item, item.copy()))
             elif isinstance(item, np.random.Generator):
@@ -80,7 +82,10 @@ class HandOver:
 
     def __init__(self, giver: Loop, taker: Loop) -> None:
         self._arrays, self._attributes, self._sequences = [], [], []
-        for given, taken in zip(_state_of(giver), _state_of(taker), strict=True):
+        takers = _state_of(taker)
+        for path, given in _state_of(giver).items():
+            if (taken := takers.get(path, given)) is given:
+                continue  # a constant table, which they share with each other or within themselves
             if isinstance(given, np.ndarray):
                 self._arrays.append((given, taken))
             elif isinstance(given, dict):

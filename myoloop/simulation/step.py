@@ -53,10 +53,6 @@ class Stage:
     world: World
     body: Body
 
-    def fixed_tables(self) -> list[np.ndarray]:
-        """Large arrays that no step changes, so that rewinding can pass them by."""
-        return [leg.muscles.tables for leg in self.world.legs]
-
 
 class Course(Protocol):
     """What a scenario supplies to the step. Each is a compiled `part`."""

@@ -34,15 +34,16 @@ class Twins:
     """
 
     def __init__(self, leader: Loop) -> None:
-        self._leader, self._count, self.loops = leader, 0, [leader]
+        assert isinstance(leader.stage, WalkingWorld)
+        self._leader, self._count = leader, 0
+        self.loops, self.stages = [leader], [leader.stage]
         self._abreast: Abreast | None = None
         if not _asks_python(leader):
-            spec = leader.spec
-            self.loops = [Loop(replace(spec, controller=another(spec.controller))) for _ in range(LANE_COUNT)]
-        self.stages = [cast(WalkingWorld, twin.stage) for twin in self.loops]
-        if leader not in self.loops:
+            specs = [replace(leader.spec, controller=another(leader.spec.controller)) for _ in range(LANE_COUNT)]
+            self.loops = [Loop(spec, leader.stage.twin) for spec in specs]
+            self.stages = [cast(WalkingWorld, twin.stage) for twin in self.loops]
             self._hand_overs = [HandOver(leader, twin) for twin in self.loops]
-            self._abreast = Abreast(self.stages, leader.world)
+            self._abreast = Abreast(self.stages)
 
     def batches(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
         """As many items at a time as there are twins. Each time, so many start in the leader's state."""

@@ -70,6 +70,15 @@ def electrodes(subject: Subject) -> Array:
     return under / np.maximum(under.sum(axis=0), 1)
 
 
+def envelopes_seen(subject: Subject) -> Array:
+    """(muscles, channels): the envelope that a unit of each muscle's excitation makes."""
+    return np.ascontiguousarray(electrodes(subject) / _gains(subject))
+
+
+def _gains(subject: Subject) -> Array:
+    return np.maximum(mixing_matrix(subject).sum(axis=1, keepdims=True), 1e-9)
+
+
 def drive_kept(subject: Subject, settings: Settings) -> Array:
     """The share of each muscle's excitation that paresis leaves."""
     traits = settings.wearer
@@ -120,7 +129,6 @@ def make_wearer(
     ]
 
     mixing, under = mixing_matrix(subject), electrodes(subject)
-    gains = np.maximum(mixing.sum(axis=1, keepdims=True), 1e-9)
     channels = np.zeros(len(subject.channels), _CHANNEL)
     channels["effort"] = 1.0
     channels["share"] = np.where(under.any(axis=0), muscles["share"] @ under, 1 - traits.weakness)
@@ -140,8 +148,8 @@ def make_wearer(
             subject, muscles["share"] * force_kept(subject, settings), step_s / traits.adaptation_s
         ),
         mixing=mixing,
-        reflex_emg=np.ascontiguousarray(under / gains),
-        follows=mixing / gains,
+        reflex_emg=envelopes_seen(subject),
+        follows=mixing / _gains(subject),
         under=np.ascontiguousarray(under),
         intended=np.column_stack(
             [np.interp(at_s, recorded_s, recorded[:, c]) for c in channel_order(subject, trial)]

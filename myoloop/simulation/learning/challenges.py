@@ -67,20 +67,26 @@ def _arrays(item: Any) -> Iterator[np.ndarray]:
         yield item
 
 
-class Walkway:
-    """One body that is walked again and again, for up to `longest_s`."""
+def _walking_world(subject: Subject, gait: RecordedGait, longest_s: float) -> WalkingWorld:
+    settings = Settings(sensors={"preset": "ideal"})
+    idle = [LiveController(make_controller("none"), Setup(subject, 200.0)) for _ in range(2)]
+    return WalkingWorld(subject, gait, idle, [settings] * 2, round(longest_s / settings.simulation.step_s))
 
-    def __init__(self, subject: Subject, gait: RecordedGait, longest_s: float) -> None:
-        settings = Settings(sensors={"preset": "ideal"})
-        idle = [LiveController(make_controller("none"), Setup(subject, 200.0)) for _ in range(2)]
-        self._step_s = settings.simulation.step_s
-        self.stage = WalkingWorld(subject, gait, idle, [settings] * 2, round(longest_s / self._step_s))
+
+class Walkway:
+    """One body that is walked again and again, for up to `longest_s`. It may be the twin of another."""
+
+    def __init__(
+        self, subject: Subject, gait: RecordedGait, longest_s: float, like: WalkingWorld | None = None
+    ) -> None:
+        self.stage = like.twin() if like else _walking_world(subject, gait, longest_s)
         world, control = self.stage.world, self.stage.course.control
         changing = [world.clock, world.body, control.balance, control.sides, control.reflexes]
-        changing += [(leg.muscles, leg.wearer.muscles, leg.log[:1]) for leg in world.legs]
+        for leg in world.legs:
+            changing += [leg.muscles.clock, leg.muscles.fibres, leg.muscles.joints, leg.wearer.muscles, leg.log[:1]]
         self._at_first = [(array, array.copy()) for array in _arrays(tuple(changing))]
         _, soleus, gastrocnemii, self._quadriceps, _ = muscle_groups(subject)[0]
-        self._calf = soleus + gastrocnemii
+        self._calf, self._step_s = soleus + gastrocnemii, world.clock["step_s"].item()
         self._bundle, self._challenge = bundle(world), Challenge(0.0)
         self._run_steps = bind(run_steps, self._bundle, 1)
 
@@ -122,9 +128,10 @@ class Walkways:
     """Several bodies that meet one challenge abreast, for up to `longest_s`."""
 
     def __init__(self, subject: Subject, gait: RecordedGait, longest_s: float) -> None:
-        self._walkways = [Walkway(subject, gait, longest_s) for _ in range(LANE_COUNT)]
+        first = Walkway(subject, gait, longest_s)
+        self._walkways = [first, *(Walkway(subject, gait, longest_s, first.stage) for _ in range(LANE_COUNT - 1))]
         self.stages = [walkway.stage for walkway in self._walkways]
-        self._abreast = Abreast(self.stages, self.stages[0].world)
+        self._abreast = Abreast(self.stages)
 
     def walk(self, vectors: Sequence[Array], challenge: Challenge) -> list[bool]:
         """Whether each wearer stayed up. The first `stages` hold their logs."""

@@ -4,9 +4,13 @@ The cost is a sum of convex terms, one for each entry of a step's table. So a li
 the corners of the energy.
 """
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from myoloop._arrays import Array
+from myoloop.calibration.optimiser import Quadratic
 from myoloop.calibration.plausibility import Limits
 from myoloop.simulation.learning import step_table as column
 from myoloop.simulation.learning.mid_stance import GAPS
@@ -44,6 +48,7 @@ _DROPPED = 0.25
 _SPEED_GAP = 0.01
 #: The corners of the hip's energy are rounded by this much, in J/kg/m.
 _ROUNDING = 0.05
+_CORNERED = [column.HIP_WORK, column.HIP_HOLD]
 #: The hip's cost of work is the first times its work, plus the second times the size of that.
 _BY_WORK, _BY_SIZE = (1 / SHORTENING - 1 / LENGTHENING) / 2, (1 / SHORTENING + 1 / LENGTHENING) / 2
 
@@ -120,25 +125,30 @@ class GaitCost:
         departures += self._floor_weights * np.minimum(table - self._floors, 0) ** 2
         return energy_j_kg_m(table) + float(departures.sum(axis=-1).mean())
 
-    def derivatives(self, table: Array, slopes: Array) -> tuple[Array, Array, Limits]:
-        """The gradient, Hessian and floors of a linear model, whose `slopes` are (adjustments, entries).
+    def along(self, slopes: Array) -> Callable[[Array], Quadratic]:
+        """For a linear model whose `slopes` are (adjustments, entries): the cost near each of its tables.
 
         A corner's curvature is that of the parabola which lies above it.
         """
-        rows, below = table.size // COLUMNS, self._floor_weights * (table < self._floors)
-        curvatures = 2 * (self._weights + below)
-        by_entry = 2 * (self._weights * (table - self._usual) + below * (table - self._floors))
-        by_entry[..., column.ENERGY] += 1.0
-        by_entry[..., column.HIP_ENERGY] += 1.0
-        by_entry[..., column.HIP_WORK] += _BY_WORK
-        for k, weight in ((column.HIP_WORK, _BY_SIZE), (column.HIP_HOLD, 1.0)):
-            corner = weight / np.hypot(table[..., k], _ROUNDING)
-            curvatures[..., k] += corner
-            by_entry[..., k] += corner * table[..., k]
-        curved = curvatures.ravel() > 0
-        weighted = slopes[:, curved] * np.sqrt(curvatures.ravel()[curved] / rows)
+        shape = self._weights.shape
+        rows, weights = math.prod(shape[:-1]), self._weights.ravel()
+        weighted = slopes[:, weights > 0] * np.sqrt(2 * weights[weights > 0] / rows)
+        of_departures = weighted @ weighted.T
+        floor_roots = np.sqrt(2 * np.broadcast_to(self._floor_weights, shape) / rows)
+        guarded = floor_roots > 0
+        floor_slopes = -slopes.T[guarded.ravel()] * floor_roots[guarded][:, None]
+        hip_slopes = slopes.reshape(-1, *shape)[..., _CORNERED].reshape(len(slopes), -1)
 
-        roots = np.sqrt(2 * np.resize(self._floor_weights, table.size) / rows)
-        shortfalls, guarded = roots * (self._floors - table).ravel(), roots > 0
-        floors = Limits(shortfalls[guarded], -(slopes[:, guarded] * roots[guarded]).T)
-        return slopes @ by_entry.ravel() / rows, weighted @ weighted.T, floors
+        def near(table: Array) -> Quadratic:
+            corners = np.array([_BY_SIZE, 1.0]) / np.hypot(table[..., _CORNERED], _ROUNDING)
+            by_entry = 2 * self._weights * (table - self._usual)
+            by_entry += 2 * self._floor_weights * np.minimum(table - self._floors, 0)
+            by_entry[..., column.ENERGY] += 1.0
+            by_entry[..., column.HIP_ENERGY] += 1.0
+            by_entry[..., column.HIP_WORK] += _BY_WORK
+            by_entry[..., _CORNERED] += corners * table[..., _CORNERED]
+            floors = Limits((floor_roots * (self._floors - table))[guarded], floor_slopes)
+            curved = np.hstack([hip_slopes * np.sqrt(corners.ravel() / rows), floor_slopes[floors.excess > 0].T])
+            return Quadratic(slopes @ by_entry.ravel() / rows, of_departures + curved @ curved.T, floors)
+
+        return near

@@ -185,6 +185,7 @@ class Solver:
         slopes = (tables[1:] - tables[0]).reshape(len(place), -1) / differences[:, None]
         self._rounds, self._rounds_in_slopes = self._rounds + 1, self._rounds_in_slopes + 1
         self._slopes = self._slopes + (slopes - self._slopes) / self._rounds_in_slopes
+        self._near = self._cost.along(self._slopes)
 
     def _merit(self, gait: Gait | None) -> float:
         """The cost that the gait would have with its gaps closed, and a little for their being open."""
@@ -209,7 +210,7 @@ class Solver:
 
         cost, best = modelled(start.place)
         for _ in range(6):
-            gradient, hessian, floors = self._cost.derivatives(best.table, slopes)
+            gradient, hessian, floors = self._near(best.table)
             gradient += 2 * (self._habit * best.place + by_move * (best.place - start.place))
             gradient += 2 * by_gap * gap_slopes @ gaps(best.table)
             quadratic = Quadratic(gradient, hessian + curvature, floors)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from myoloop._arrays import Array, Records, fields
+from myoloop._recent import recent
 from myoloop.errors import InputError
 from myoloop.gait.strides import PHASE, periodic_curve
 from myoloop.models import Subject
@@ -13,6 +14,7 @@ from myoloop.muscle_models.paths import evaluate_poses
 from myoloop.recordings import JOINTS
 from myoloop.simulation.walking.parameters import GROUPS, KNOTS, by_name
 from myoloop.simulation.walking.recorded_gait import RecordedGait
+from myoloop.simulation.wearer import envelopes_seen
 
 #: Tables have a row at each of these phases. The wearer takes the nearest: there is one for each millisecond.
 POINTS = 1200
@@ -52,6 +54,7 @@ def ramp(x: Array, start: float, stop: float) -> Array:
     return share * share * (3 - 2 * share)
 
 
+@recent
 def muscle_groups(subject: Subject) -> tuple[Array, Array]:
     """(groups, muscles) membership, and each group's moment at full excitation.
 
@@ -87,9 +90,9 @@ def ankle_lift_m(subject: Subject, aim: Records, other_aim: Records) -> Array:
 
 
 class Pattern:
-    """`seen` is (muscles, channels): the envelope that a unit of each muscle's excitation makes."""
+    """Walks share one, so it must not be changed."""
 
-    def __init__(self, subject: Subject, gait: RecordedGait, coordinates: Sequence[str], seen: Array) -> None:
+    def __init__(self, subject: Subject, gait: RecordedGait, coordinates: Sequence[str]) -> None:
         self.mass_kg, self.stride_s, self.aim = subject.mass_kg, gait.duration_s, np.zeros(len(AT), AIM)
         for name, curve in zip(("thigh", *JOINTS), gait.link_angles().T, strict=True):
             spline = periodic_curve(curve)
@@ -128,7 +131,7 @@ class Pattern:
         dorsiflexors, _, _, quadriceps, hamstrings = self.recruits
         #: (joints, muscles): 1 N m/kg of reflex excites the muscles that pull its way, and inhibits others.
         self.reflex_drive = np.array([hamstrings - quadriceps, dorsiflexors - for_nm_kg * (calf > 0)])
-        self.seen, self.knots, self._knots_ahead = seen, knots(AT), knots(ahead)
+        self.seen, self.knots, self._knots_ahead = envelopes_seen(subject), knots(AT), knots(ahead)
 
     def corrected(self, vector: Array) -> tuple[Array, Array, Array]:
         """The hip's moment, the muscles' drive and the envelopes, with the corrections in `vector`."""
@@ -137,3 +140,6 @@ class Pattern:
         hip_nm = self.aim["hip_nm"] + self.mass_kg * self.knots @ learned["hip"]
         emg = self.emg + self._knots_ahead @ (added @ self.seen)
         return hip_nm, np.maximum(self.drive + self.knots @ added, 0), np.maximum(emg, 0)
+
+
+pattern_of = recent(Pattern)

@@ -1,12 +1,15 @@
 """Set a walking body up, and put it in mid-stride."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from myoloop._arrays import Array
+from myoloop._recent import recent
 from myoloop.controllers import LiveController
 from myoloop.models import Subject
 from myoloop.physics.body import Sphere, link_records, sphere_records
@@ -22,7 +25,7 @@ from myoloop.simulation.timing import ring_length
 from myoloop.simulation.walking import motor_control
 from myoloop.simulation.walking.course import BODY_LOG, EVENTS, SIDE_LOG, TERMS, WalkingCourse
 from myoloop.simulation.walking.parameters import LEARNED, by_name
-from myoloop.simulation.walking.pattern import DELAY_S, POINTS, Pattern, ramp
+from myoloop.simulation.walking.pattern import DELAY_S, POINTS, pattern_of, ramp
 from myoloop.simulation.walking.practised_gait import PractisedGait
 from myoloop.simulation.walking.recorded_gait import RecordedGait
 from myoloop.simulation.walking.skeleton import (
@@ -66,6 +69,7 @@ def still_trial(subject: Subject, gait: RecordedGait) -> Trial:
     )
 
 
+@recent
 def with_delay(subject: Subject, delay_s: float) -> Subject:
     return subject.model_copy(update={"muscles": tuple(replace(m, delay_s=delay_s) for m in subject.muscles)})
 
@@ -97,7 +101,7 @@ class WalkingWorld(Stage):
             leg.joints[JOINTS.index("knee")]["low_rad"] = straightest_rad
             leg.state["sensed"] = False
         coordinates = leg_coordinates(subject, controllers[0].setup)
-        self.pattern = pattern = Pattern(subject, gait, coordinates, legs[0].wearer.reflex_emg)
+        self.pattern = pattern = pattern_of(subject, gait, coordinates)
 
         balance = np.zeros(1, motor_control.BALANCE)
         balance["mass_kg"], balance["weight_n"] = subject.mass_kg, subject.mass_kg * GRAVITY_M_S2
@@ -134,9 +138,40 @@ class WalkingWorld(Stage):
         clock["released"] = -lead
         super().__init__(World(clock, state, legs, self.course), body)
 
-    def fixed_tables(self) -> list[np.ndarray]:
-        control = self.course.control
-        return [*super().fixed_tables(), control.aim, control.drive, control.emg, control.pose_rad]
+    def scene(self) -> list[np.ndarray]:
+        """The large tables that no step changes, and that twins have in common."""
+        tables = [self.course.events, self.course.load_nm, self.course.noise, self.course.control.pose_rad]
+        for leg in self.world.legs:
+            tables += [leg.muscles.tables, leg.muscles.paths.terms, leg.wearer.intended]
+            tables += [leg.sensors.gain, leg.sensors.offset, leg.sensors.delay]
+        return tables
+
+    def patterns(self) -> list[np.ndarray]:
+        """Nor does a step change these, but they are each wearer's own."""
+        return [self.course.control.aim, self.course.control.drive, self.course.control.emg]
+
+    def logs(self) -> list[np.ndarray]:
+        logs = [self.course.body_log, self.course.side_log]
+        for leg in self.world.legs:
+            logs += [leg.log, leg.muscle_log, leg.emg_log, leg.sensors.log, leg.device.motor_log]
+        return logs
+
+    def twin(self, controllers: Sequence[LiveController] = ()) -> Self:
+        """A copy in the same scene, with empty logs that leave out any warm-up.
+
+        It needs `controllers` of its own if any is asked.
+        """
+        common = [self.subject, self.gait, self.pattern, self.body, self.time_s, *self.devices, *self.scene()]
+        copies = {id(item): item for item in common}
+        steps, lead = self.world.clock[["steps", "lead"]].item()
+        for log in self.logs():
+            copies[id(log)] = np.zeros((math.ceil(len(log) * steps / (steps + lead)), *log.shape[1:]), log.dtype)
+        for leg in self.world.legs:
+            copies[id(leg.program)] = leg.program
+        for leg, live in zip(self.world.legs, controllers, strict=False):
+            copies |= {id(leg.program): live.program, id(leg.guard): live.guard}
+            copies |= {id(leg.read_emg): live.emg, id(leg.read_rad): live.angles_rad}
+        return copy.deepcopy(self, copies)
 
     def start(self, vector: Array, gait: PractisedGait | None = None) -> None:
         """Give the wearer what they have learned and practised, and set them down on a foot that is still."""
