@@ -9,6 +9,7 @@ A `VECTOR` is `WIDTH` neighbours in an array. `LANES` is one number of each of `
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -201,6 +202,14 @@ def vector(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         return whole
 
     return VECTOR(*[types.float64] * WIDTH), generate
+
+
+@intrinsic
+def summed(typing: Any, x: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return reduce(builder.fadd, [builder.extract_element(values[0], _INT(k)) for k in range(x.width)])
+
+    return types.float64(x), generate
 
 
 @intrinsic

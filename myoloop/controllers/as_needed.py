@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from myoloop.controllers.compiled import (
 )
 from myoloop.controllers.interface import NonNegative, Positive, Reading, Setup, following
 from myoloop.controllers.model_based import WearerMoment
-from myoloop.controllers.need import Evidence, Need, NeedSettings, needed_share, watch_need
+from myoloop.controllers.need import Evidence, NeedSettings, judge_stride, make_evidence, needed_share, watch_need
 from myoloop.controllers.reference_curves import (
     Curves,
     Reference,
@@ -34,7 +35,8 @@ from myoloop.controllers.reference_curves import (
 from myoloop.controllers.stride_learning import (
     LearningSettings,
     Lessons,
-    StrideLearner,
+    add_learner,
+    learn_from_stride,
     learned_nm,
     make_lessons,
     stride_is_over,
@@ -44,8 +46,8 @@ from myoloop.recordings import JOINTS
 
 #: The gains are for one reading. The reference is read `lead_s` ahead, to make up for the device's lag.
 _TERMS = fields("kp ki kd keep follow band_nm most_nm lead_s", integers="resist")
-#: `lesson_over` says that this joint's learner has a stride to learn from.
-_JOINT = fields("integral_nm smoothed_nm", integers="modelled driven lesson_over")
+#: `woke` says that this joint's learner has just begun to learn, which is yet to be noted.
+_JOINT = fields("integral_nm smoothed_nm", integers="modelled driven woke")
 #: The least trust in the gait phase at which a stride is watched.
 _TRUSTED = 0.5
 
@@ -64,15 +66,18 @@ class _Assistance(NamedTuple):
 
 
 @part
-def _stride_has_ended(state: _Assistance) -> bool:
-    gait = state.gait[0]
+def _close_stride(state: _Assistance) -> bool:
+    """If a stride has just ended, judge it and learn from it. True if that woke a learner."""
+    gait, woke = state.gait[0], False
     ended = gait.phase < state.evidence.leg[0].phase - 0.5
     for j in range(len(state.joints)):
-        state.joints[j].lesson_over = stride_is_over(
-            state.lessons, gait.stride * len(state.joints) + j, gait.phase
-        )
-        ended |= state.joints[j].lesson_over > 0
-    return ended
+        row = gait.stride * len(state.joints) + j
+        if stride_is_over(state.lessons, row, gait.phase):
+            state.joints[j].woke = learn_from_stride(state.lessons, row)
+            ended, woke = True, woke or state.joints[j].woke > 0
+    if ended:
+        judge_stride(state.evidence, gait.phase)
+    return woke
 
 
 @part
@@ -92,7 +97,7 @@ def _pid_nm(state: _Assistance, j: int, short_nm: float, low_nm: float, high_nm:
 def _assist(state: _Assistance) -> int:
     gait, terms, command_nm = state.gait[0], state.terms[0], state.sample.command_nm
     watching = gait.trust > _TRUSTED
-    if watching and _stride_has_ended(state):
+    if watching and _close_stride(state):
         return TO_PYTHON
     ahead = (gait.phase + gait.pace_hz * terms.lead_s) % 1.0
     for j in range(len(command_nm)):
@@ -128,9 +133,9 @@ class AssistAsNeeded(CompiledController):
     command = kp s + I + kd ds/dt, with dI/dt = ki s - I / forgetting time. Moreira's controller has no
     forgetting, and would also brake a wearer who does more than the reference; this one, unless `resist` is
     set, acts only in the reference's direction and never exceeds it. The integral stops while the command
-    is at a limit. A `Need` withholds it from a wearer who is not weak, whose shortfalls are corrections.
+    is at a limit. `judge_stride` withholds it from a wearer who is not weak, whose shortfalls are corrections.
 
-    The estimate cannot see force that is lost with the EMG unchanged. For that, a `StrideLearner` adds what
+    The estimate cannot see force that is lost with the EMG unchanged. For that, `learn_from_stride` adds what
     the angle's error has shown to be missing.
     """
 
@@ -153,18 +158,13 @@ class AssistAsNeeded(CompiledController):
         s, mass_kg = self.settings, setup.subject.mass_kg
         reference = Reference(s, setup, self.driven(setup), moments=True)
         self.gait, self.notes = reference.gait, reference.notes
-        self._wearer, self._need = WearerMoment(setup), Need(s)
+        self._wearer = WearerMoment(setup)
         reference.narrow(s.timing_s + self._wearer.late_s, s.timing_s)
         lessons = make_lessons(len(reference.curves) * len(JOINTS))
-        self._learners = {
-            (k, j): StrideLearner(
-                s, stride.angles_rad[joint], stride.moments_nm[joint], mass_kg=mass_kg,
-                most_nm=setup.max_moment_nm, resist=s.resist, lessons=lessons, row=k * len(JOINTS) + j,
-            )
-            for k, stride in enumerate(reference.curves)
-            for j, joint in enumerate(JOINTS)
-            if s.learning != "never" and joint in stride.angles_rad and joint in stride.moments_nm
-        }  # fmt: skip
+        for row, (stride, joint) in enumerate(product(reference.curves, JOINTS)):
+            if s.learning != "never" and joint in stride.angles_rad and joint in stride.moments_nm:
+                curves = stride.angles_rad[joint], stride.moments_nm[joint]
+                add_learner(lessons, row, s, *curves, mass_kg=mass_kg, most_nm=setup.max_moment_nm, resist=s.resist)
         joints = np.zeros(len(JOINTS), _JOINT)
         joints["modelled"] = [joint in setup.subject.joints for joint in JOINTS]
         joints["driven"][reference.joints] = True
@@ -176,7 +176,7 @@ class AssistAsNeeded(CompiledController):
             joints=joints,
             moments_nm=reference.followed,
             angles_rad=packed([stride.angles_rad for stride in reference.curves]),
-            evidence=self._need.evidence,
+            evidence=make_evidence(s),
             lessons=lessons,
         )
         self._law = Stage(_assist, state)
@@ -201,17 +201,14 @@ class AssistAsNeeded(CompiledController):
         return self.gait.calls(sample, *self._wearer.calls(sample), self._law.call(sample))
 
     def _finish(self, reading: Reading, status: int) -> Sequence[float]:
-        """A stride has ended. Learn from it, and then answer the reading."""
+        """A learner has woken. Note that, and then answer the reading."""
         if status != TO_PYTHON:
             raise self._wearer.failure(status)
-        self._need.end_stride(self.gait.phase)
-        for j in np.flatnonzero(self._law.state.joints["lesson_over"]).tolist():
-            learner = self._learners[self.gait.stride, j]
-            was_awake = learner.awake
-            learner.end_stride()
-            if learner.awake and not was_awake:
-                self.notes.append(
-                    f"The {JOINTS[j]} kept giving way although the muscle model saw no shortfall, so from "
-                    f"{reading.time_s:.1f} s it learned from the angle's error."
-                )
+        woke = self._law.state.joints["woke"]
+        for joint in compress(JOINTS, woke):
+            self.notes.append(
+                f"The {joint} kept giving way although the muscle model saw no shortfall, so from "
+                f"{reading.time_s:.1f} s it learned from the angle's error."
+            )
+        woke[:] = False
         return super().step(reading)

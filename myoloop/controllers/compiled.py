@@ -17,7 +17,7 @@ from myoloop.controllers._guard import NO_SWITCH
 from myoloop.controllers.interface import Controller, Reading, Setup
 from myoloop.recordings import JOINTS
 
-#: What a kernel returns: it has done its work, or it has changed nothing and leaves this reading to Python.
+#: What a kernel returns: it has done its work, or it leaves the rest of this reading to Python.
 #: Zero and above name a muscle that found no equilibrium.
 DONE, TO_PYTHON = -1, -3
 #: `foot_down` is 1, 0 or `NO_SWITCH`. `status` is what the last kernel returned.

@@ -1,7 +1,6 @@
 """Tell a wearer's weakness, which needs help, from their own corrections, which help would undo."""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +18,10 @@ FOLLOWED = 0.8
 _JUMP = 0.1
 #: One stride that has this share of the reference to spare is enough to withdraw help.
 _AMPLE = 0.05
-_LEG = fields("sag_rad giving_way_rad phase followed given_nm2 wanted_nm2")
+_LEG = fields("sag_rad giving_way_rad enough phase followed given_nm2 wanted_nm2", integers="agreeing")
 #: `sagged_nm_rad` is the sag beyond `need_deg`, weighted by the reference moment that bears the body.
-_JOINT = fields("sagged_nm_rad", integers="weak")
+#: The strides are those in a row that have just looked so.
+_JOINT = fields("sagged_nm_rad", integers="weak weak_strides sound_strides")
 
 
 class NeedSettings(ControllerSettings):
@@ -64,35 +64,38 @@ def needed_share(evidence: Evidence, j: int, behind_rad: float) -> float:
     return within(2 * behind_rad / evidence.leg[0].giving_way_rad - 1, 0.0, 1.0)
 
 
-class Need:
-    """Judges, after each stride, which joints of a leg are weak.
+def make_evidence(settings: NeedSettings) -> Evidence:
+    evidence = leg, joints = Evidence(np.zeros(1, _LEG), np.zeros(len(JOINTS), _JOINT))
+    leg["sag_rad"], leg["giving_way_rad"] = np.radians([settings.need_deg, settings.giving_way_deg])
+    leg["enough"], leg["agreeing"] = 1 - settings.need_share, settings.need_strides
+    # Until a stride has been seen, the wearer may be one who cannot do without help.
+    joints["weak"] = True
+    joints["weak_strides"] = joints["sound_strides"] = settings.need_strides
+    return evidence
+
+
+@kernel
+def judge_stride(evidence: Evidence, phase: float) -> None:
+    """Say which joints of the leg are weak, and begin the next stride at `phase`.
 
     A healthy wearer who is pushed relaxes a muscle for a stride or so, on purpose. That looks like a
     shortfall, and making it up would undo their recovery. Weakness lasts, or else lets the joint give way.
     Strides are compared by their RMS, since a moment that only comes early or late is no weaker, and over
     the whole leg, since a healthy knee's moment varies too much to judge alone.
     """
-
-    def __init__(self, settings: NeedSettings) -> None:
-        self.evidence = leg, joints = Evidence(np.zeros(1, _LEG), np.zeros(len(JOINTS), _JOINT))
-        leg["sag_rad"], leg["giving_way_rad"] = np.radians([settings.need_deg, settings.giving_way_deg])
-        # Until a stride has been seen, the wearer may be one who cannot do without help.
-        joints["weak"] = True
-        self._enough = 1 - settings.need_share
-        #: With no strides to remember, they all agree on weakness.
-        self._recent: list[deque[bool]] = [deque(maxlen=settings.need_strides) for _ in JOINTS]
-
-    def end_stride(self, phase: float) -> None:
-        """`phase` is where the next begins."""
-        leg, joints = self.evidence.leg[0], self.evidence.joints
-        if leg["followed"] > FOLLOWED and leg["wanted_nm2"]:
-            spare = math.sqrt(leg["given_nm2"] / leg["wanted_nm2"]) - self._enough
-            for joint, recent in zip(joints, self._recent, strict=True):
-                sagged = bool(joint["sagged_nm_rad"] > 0)
-                recent.append(spare < 0 or sagged)
-                if all(recent):
-                    joint["weak"] = True
-                elif not any(recent) or (spare > _AMPLE and not sagged):
-                    joint["weak"] = False
-        leg["followed"] = leg["given_nm2"] = leg["wanted_nm2"] = joints["sagged_nm_rad"] = 0.0
-        leg["phase"] = phase
+    leg = evidence.leg[0]
+    for j in range(len(evidence.joints)):
+        joint = evidence.joints[j]
+        if leg.followed > FOLLOWED and leg.wanted_nm2:
+            spare, sagged = math.sqrt(leg.given_nm2 / leg.wanted_nm2) - leg.enough, joint.sagged_nm_rad > 0
+            if spare < 0 or sagged:
+                joint.weak_strides, joint.sound_strides = joint.weak_strides + 1, 0
+            else:
+                joint.weak_strides, joint.sound_strides = 0, joint.sound_strides + 1
+            if joint.weak_strides >= leg.agreeing:
+                joint.weak = True
+            elif joint.sound_strides >= leg.agreeing or (spare > _AMPLE and not sagged):
+                joint.weak = False
+        joint.sagged_nm_rad = 0.0
+    leg.followed = leg.given_nm2 = leg.wanted_nm2 = 0.0
+    leg.phase = phase

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from myoloop._arrays import Array, Records, fields
+from myoloop._intrinsics.vectors import WIDTH, Real, load, smaller, store, summed, vector
 from myoloop._jit import kernel, part
 from myoloop.controllers.compiled import ANGLE, DONE, SPEED, Call, Sample, Stage, make_sample
 from myoloop.controllers.interface import ControllerSettings, Reading, Setup, following
@@ -16,6 +17,7 @@ from myoloop.errors import InputError
 from myoloop.models.mean_strides import mean_stride
 from myoloop.models.record import MeanStride
 
+#: A whole number of vectors.
 _CELLS = 96
 _PACES = 7
 #: People break into a run at about this many strides a second, so a walk is not stretched beyond it.
@@ -65,6 +67,24 @@ def calibration_strides(setup: Setup) -> list[MeanStride]:
 
 
 @part
+def _squares(a: Real, b: Real) -> Real:
+    return a * a + b * b
+
+
+@part
+def _mix_paces(belief: Array, mix: float, mixed: Array) -> None:
+    """Let some of a stride's belief stray to the neighbouring paces. `mixed` holds each row twice over."""
+    rows, cells = belief.shape
+    for r in range(rows):
+        here, slower, faster, out = belief[r], belief[max(r - 1, 0)], belief[min(r + 1, rows - 1)], mixed[r]
+        for p in range(0, cells, WIDTH):
+            level = load(here, p)
+            level += mix * (load(slower, p) + load(faster, p) - 2.0 * level)
+            store(out, p, level)
+            store(out, cells + p, level)
+
+
+@part
 def update(
     belief: Array, strides: Array, paces: Array, work: Array, step_s: float, idle: float,
     first: float, second: float, first_speed: float, second_speed: float,
@@ -73,61 +93,42 @@ def update(
 
     `belief` is (strides, paces, phases), and with `idle` sums to one. `strides` is (strides, 4, phases), in
     the readings' order. `paces` is (2, strides, paces): multiples of the stride's own pace, and strides a
-    second. `work` is (paces + 4, phases + 1), with each phase's cosine and sine after the paces' rows.
+    second. `work` is (paces + 1, 2 phases), and its last row holds each phase's cosine and then its sine.
     Returns `idle`, the likeliest stride, its phase and strides a second, and the confidence.
     """
     count, rows, cells = belief.shape
     weight, mix, switch = step_s / _EVIDENCE_S, min(_PACE_HZ * step_s, 0.3), _SWITCH_HZ * step_s
-    seed = switch / belief.size
+    seed, circle = switch / belief.size, work[rows]
     still = _STILL + first_speed**2 + second_speed**2
     idle = (idle + switch) / (1.0 + weight * min(_OTHER, still))
     total, best, best_mass, best_x, best_y, best_hz = idle, 0, 0.0, 0.0, 0.0, 0.0
     all_x = all_y = 0.0
     for s in range(count):
+        _mix_paces(belief[s], mix, work)
+        curves = strides[s]
+        masses = xs = ys = hzs = vector(0.0, 0.0, 0.0, 0.0)
         for r in range(rows):
-            here, moved = belief[s, r], work[r]
-            slower, faster = belief[s, max(r - 1, 0)], belief[s, min(r + 1, rows - 1)]
-            for p in range(cells):
-                moved[p] = here[p] + mix * (slower[p] + faster[p] - 2.0 * here[p])
-            moved[cells] = moved[0]
-        # Summed over the paces first, since a sum along a row cannot be vectorised.
-        by_phase, hz_by_phase = work[rows + 2], work[rows + 3]
-        for p in range(cells):
-            by_phase[p] = hz_by_phase[p] = 0.0
-        for r in range(rows):
-            here, moved, pace = belief[s, r], work[r], paces[0, s, r]
-            shift = paces[1, s, r] * step_s * cells
+            here, mixed, pace, row_hz = belief[s, r], work[r], paces[0, s, r], paces[1, s, r]
+            shift = row_hz * step_s * cells
             whole = min(int(shift), cells - 2)
-            part = min(shift - whole, 1.0)
-            ahead, wrapped = here[whole + 1 :], moved[cells - whole - 1 :]
-            for p in range(len(ahead)):
-                ahead[p] = part * moved[p] + (1.0 - part) * moved[p + 1]
-            for p in range(whole + 1):
-                here[p] = part * wrapped[p] + (1.0 - part) * wrapped[p + 1]
-            a, b, c, d = strides[s, 0], strides[s, 1], strides[s, 2], strides[s, 3]
-            for p in range(cells):
-                miss = (first - a[p]) ** 2 + (first_speed - pace * c[p]) ** 2
-                miss += min((second - b[p]) ** 2 + (second_speed - pace * d[p]) ** 2, _SECOND)
-                here[p] = (here[p] + seed) / (1.0 + weight * miss)
-            row_hz = paces[1, s, r]
-            for p in range(cells):
-                by_phase[p] += here[p]
-                hz_by_phase[p] += here[p] * row_hz
-        mass = x = y = hz = 0.0
-        for p in range(cells):
-            mass += by_phase[p]
-            hz += hz_by_phase[p]
-            x += by_phase[p] * work[rows, p]
-            y += by_phase[p] * work[rows + 1, p]
+            part, behind = min(shift - whole, 1.0), cells - whole - 1
+            for p in range(0, cells, WIDTH):
+                moved = part * load(mixed, behind + p) + (1.0 - part) * load(mixed, behind + p + 1)
+                miss = _squares(first - load(curves, p), first_speed - pace * load(curves, 2 * cells + p))
+                second_miss = _squares(
+                    second - load(curves, cells + p), second_speed - pace * load(curves, 3 * cells + p)
+                )
+                level = (moved + seed) / (1.0 + weight * (miss + smaller(second_miss, _SECOND)))
+                store(here, p, level)
+                masses, hzs = masses + level, hzs + level * row_hz
+                xs, ys = xs + level * load(circle, p), ys + level * load(circle, cells + p)
+        mass, x, y = summed(masses), summed(xs), summed(ys)
         total, all_x, all_y = total + mass, all_x + x, all_y + y
         if mass > best_mass:
-            best, best_mass, best_x, best_y, best_hz = s, mass, x, y, hz / mass
+            best, best_mass, best_x, best_y, best_hz = s, mass, x, y, summed(hzs) / mass
     scale = 1.0 / total
-    for s in range(count):
-        for r in range(rows):
-            here = belief[s, r]
-            for p in range(cells):
-                here[p] *= scale
+    for i in range(0, belief.size, WIDTH):
+        store(belief, i, scale * load(belief, i))
     phase = math.atan2(best_y, best_x) / (2.0 * math.pi)
     return idle * scale, best, phase, best_hz, math.sqrt(all_x**2 + all_y**2) * scale
 
@@ -185,8 +186,8 @@ class PhaseEstimator:
         multiples = np.array([_multiples(1 / stride.duration_s) for stride in strides])
         paces = np.array([multiples, multiples / [[stride.duration_s] for stride in strides]])
         belief = np.full((len(strides), _PACES, _CELLS), 0.5 / (len(strides) * _PACES * _CELLS))
-        work = np.zeros((_PACES + 4, _CELLS + 1))
-        work[-4:-2, :-1] = np.cos(2 * np.pi * cells), np.sin(2 * np.pi * cells)
+        work = np.zeros((_PACES + 1, 2 * _CELLS))
+        work[-1] = np.append(np.cos(2 * np.pi * cells), np.sin(2 * np.pi * cells))
         every, terms = math.ceil(setup.rate_hz / _MAX_RATE_HZ - 1e-9), np.zeros(1, _TERMS)
         terms["every"], terms["step_s"] = every, 1 / setup.rate_hz
         terms["idle"], terms["record"] = 0.5, 1.0

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from myoloop._arrays import Records, fields
 from myoloop._jit import kernel
+from myoloop.controllers.compiled import within
 from myoloop.controllers.interface import ControllerSettings, NonNegative, Share
 from myoloop.controllers.need import FOLLOWED
 
@@ -17,10 +18,14 @@ _CELLS = 32
 _ENOUGH = 0.9
 #: One stumble teaches no more than this error would.
 _MOST_ERROR_RAD = math.radians(15.0)
-#: `cell` is that of the last sample.
-_LEARNER = fields("", integers="exists awake cell")
-#: The sums are over the present stride.
-_CELL = fields("learned_nm angles_rad estimates_nm", integers="count")
+#: `cell` is that of the last sample. `unexplained` counts the strides in a row that would wake it.
+_LEARNER = fields(
+    "gain_nm_rad keep band_rad notice_rad", integers="exists awake cell unexplained notice_strides"
+)
+#: The reference and the limits of what is learned; that, before and after smoothing; and the stride's sums.
+_CELL = fields(
+    "wanted_rad wanted_nm low_nm high_nm rough_nm learned_nm angles_rad estimates_nm", integers="count"
+)
 
 
 class LearningSettings(ControllerSettings):
@@ -69,57 +74,59 @@ def learned_nm(lessons: Lessons, row: int, phase: float) -> float:
     return before_nm + (place - before) * (lessons.cells[row, (before + 1) % _CELLS].learned_nm - before_nm)
 
 
-class StrideLearner:
-    """One joint in one gait: u ← (1 - forgetting) u + gain × (the error beyond a band), at each phase.
+def add_learner(
+    lessons: Lessons,
+    row: int,
+    settings: LearningSettings,
+    angle_rad: Sequence[float],
+    moment_nm: Sequence[float],
+    *,
+    mass_kg: float,
+    most_nm: float,
+    resist: bool,
+) -> None:
+    """For one joint in one gait. Unless `resist`, what it learns stays between zero and the reference."""
+    learner, cells = lessons.learners[row], lessons.cells[row]
+    learner["exists"], learner["awake"] = True, settings.learning == "always"
+    learner["gain_nm_rad"] = settings.learning_nm_rad_kg * mass_kg
+    learner["keep"], learner["notice_strides"] = 1 - settings.stride_forgetting, settings.notice_strides
+    learner["band_rad"], learner["notice_rad"] = np.radians([settings.learning_band_deg, settings.notice_deg])
+    centres = (np.arange(_CELLS) + 0.5) / _CELLS
+    for name, curve in (("wanted_rad", angle_rad), ("wanted_nm", moment_nm)):
+        cells[name] = np.interp(centres, np.linspace(0, 1, len(curve)), curve)
+    reach_nm = cells["wanted_nm"].clip(-most_nm, most_nm)
+    cells["low_nm"], cells["high_nm"] = (-most_nm, most_nm) if resist else (reach_nm.clip(None, 0), reach_nm.clip(0))
+
+
+@kernel
+def learn_from_stride(lessons: Lessons, row: int) -> bool:
+    """u ← (1 - forgetting) u + gain × (the error beyond a band), at each phase. True if it has just woken.
 
     It is an error-based law with a forgetting factor and a tolerated error, as in Emken, Benitez and
-    Reinkensmeyer (2007), J NeuroEng Rehabil 4:8. Unless `resist`, u stays between zero and the reference.
+    Reinkensmeyer (2007), J NeuroEng Rehabil 4:8.
     """
-
-    def __init__(
-        self,
-        settings: LearningSettings,
-        angle_rad: Sequence[float],
-        moment_nm: Sequence[float],
-        *,
-        mass_kg: float,
-        most_nm: float,
-        resist: bool,
-        lessons: Lessons,
-        row: int,
-    ) -> None:
-        centres = (np.arange(_CELLS) + 0.5) / _CELLS
-        self._angle_rad, self._wanted_nm = (
-            np.interp(centres, np.linspace(0, 1, len(curve)), curve) for curve in (angle_rad, moment_nm)
-        )
-        reach_nm = self._wanted_nm.clip(-most_nm, most_nm)
-        self._limits_nm = (-most_nm, most_nm) if resist else (reach_nm.clip(None, 0), reach_nm.clip(0))
-        self._settings, self._gain_nm_rad = settings, settings.learning_nm_rad_kg * mass_kg
-        self._lessons, self._row, self._unexplained = lessons, row, 0
-        lessons.learners[row] = True, settings.learning == "always", 0
-
-    @property
-    def awake(self) -> bool:
-        return bool(self._lessons.learners[self._row]["awake"])
-
-    def end_stride(self) -> None:
-        s, learner, cells = self._settings, self._lessons.learners[self._row], self._lessons.cells[self._row]
-        seen, per_sample = cells["count"] > 0, 1 / cells["count"].clip(1)
-        error_rad = seen * (self._angle_rad - per_sample * cells["angles_rad"])
-        estimate_nm, wanted_nm = per_sample * cells["estimates_nm"], seen * self._wanted_nm
-        learner["cell"] = cells["count"] = cells["angles_rad"] = cells["estimates_nm"] = 0
-        if seen.mean() < FOLLOWED:
-            return
-        if not self.awake:
-            gave_way = error_rad @ wanted_nm > math.radians(s.notice_deg) * np.abs(wanted_nm).sum()
-            enough = estimate_nm @ wanted_nm > _ENOUGH * (wanted_nm @ wanted_nm)
-            self._unexplained = self._unexplained + 1 if gave_way and enough else 0
-            learner["awake"] = self._unexplained >= s.notice_strides
-        if self.awake:
-            band_rad = math.radians(s.learning_band_deg)
-            beyond_rad = error_rad - error_rad.clip(-band_rad, band_rad)
-            moment_nm = (1 - s.stride_forgetting) * cells["learned_nm"]
-            moment_nm += self._gain_nm_rad * beyond_rad.clip(-_MOST_ERROR_RAD, _MOST_ERROR_RAD)
-            # Smoothing keeps it from learning the foot's own ringing, which would then grow.
-            moment_nm = (np.roll(moment_nm, 1) + 2 * moment_nm + np.roll(moment_nm, -1)) / 4
-            cells["learned_nm"] = moment_nm.clip(*self._limits_nm)
+    learner, cells = lessons.learners[row], lessons.cells[row]
+    seen = learner.cell = 0
+    given_way_nm_rad = lacking_nm2 = 0.0
+    for i in range(_CELLS):
+        cell, error_rad = cells[i], 0.0
+        if cell.count:
+            seen += 1
+            error_rad = cell.wanted_rad - cell.angles_rad / cell.count
+            given_way_nm_rad += error_rad * cell.wanted_nm - learner.notice_rad * abs(cell.wanted_nm)
+            lacking_nm2 += (_ENOUGH * cell.wanted_nm - cell.estimates_nm / cell.count) * cell.wanted_nm
+        beyond_rad = error_rad - within(error_rad, -learner.band_rad, learner.band_rad)
+        lesson_nm = learner.gain_nm_rad * within(beyond_rad, -_MOST_ERROR_RAD, _MOST_ERROR_RAD)
+        cell.rough_nm = learner.keep * cell.learned_nm + lesson_nm
+        cell.count, cell.angles_rad, cell.estimates_nm = 0, 0.0, 0.0
+    if seen < FOLLOWED * _CELLS:
+        return False
+    was_asleep = not learner.awake
+    if was_asleep:
+        learner.unexplained = learner.unexplained + 1 if given_way_nm_rad > 0 and lacking_nm2 < 0 else 0
+        learner.awake = learner.unexplained >= learner.notice_strides
+    # Smoothing keeps it from learning the foot's own ringing, which would then grow.
+    for i in range(_CELLS if learner.awake else 0):
+        smooth_nm = (cells[i - 1].rough_nm + 2 * cells[i].rough_nm + cells[(i + 1) % _CELLS].rough_nm) / 4
+        cells[i].learned_nm = within(smooth_nm, cells[i].low_nm, cells[i].high_nm)
+    return was_asleep and learner.awake > 0

@@ -9,14 +9,14 @@ from myoloop._arrays import Array, Record, Records, fields
 from myoloop._jit import part
 from myoloop.models.anatomy import Segment, Segments
 from myoloop.recordings import JOINTS
-from myoloop.signals._iir import cascade
+from myoloop.signals._iir import section_of, through
 from myoloop.simulation.hardware_settings import DeviceSettings
 from myoloop.simulation.motor import MOTOR_LOG, motor_record, turn
 from myoloop.simulation.settings import Settings
 from myoloop.simulation.timing import lag_s, low_pass, ring_length
 
-#: `aim_nm` is what the drive is to deliver, and `moment_nm` what its motor lets it.
-_DRIVE = fields("min_nm max_nm max_step_nm step_s aim_nm moment_nm saturated", integers="delay_steps")
+#: `aim_nm` is what the drive is to deliver, and `moment_nm` what its motor lets it. It rests until its first command.
+_DRIVE = fields("min_nm max_nm max_step_nm step_s aim_nm moment_nm saturated", integers="delay_steps started")
 
 
 class Device(NamedTuple):
@@ -58,11 +58,14 @@ def make_device(settings: Settings, steps: int) -> Device:
 def actuate(device: Device, j: int, link: Record, step: int, command_nm: float) -> float:
     """Delay, limit and lag one joint's command, and return the drive's moment."""
     drive, motor, mask = device.drives[j], device.motors[j], device.commands_nm.shape[1] - 1
+    if not (command_nm or drive.started or motor.gear_nm_a):
+        return 0.0
+    drive.started = True
     device.commands_nm[j, step & mask] = command_nm
     wanted_nm = device.commands_nm[j, (step - drive.delay_steps) & mask]
     lagged_nm = allowed_nm = min(max(wanted_nm, drive.min_nm), drive.max_nm)
     if not motor.spring_nm_rad:  # a spring's own loop is the lag
-        lagged_nm = cascade(device.section, device.filters[j], allowed_nm)
+        lagged_nm = through(section_of(device.section, 0), device.filters[j], 0, allowed_nm)
     change_nm = min(max(lagged_nm, drive.min_nm), drive.max_nm) - drive.aim_nm
     drive.saturated = 1.0 if allowed_nm != wanted_nm or abs(change_nm) > drive.max_step_nm else 0.0
     drive.aim_nm += math.copysign(min(abs(change_nm), drive.max_step_nm), change_nm)

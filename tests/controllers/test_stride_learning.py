@@ -5,7 +5,8 @@ import pytest
 
 from myoloop.controllers.stride_learning import (
     LearningSettings,
-    StrideLearner,
+    add_learner,
+    learn_from_stride,
     learned_nm,
     make_lessons,
     stride_is_over,
@@ -19,16 +20,17 @@ def learner(**settings):
     curves = (0.0, 0.0), (WANTED_NM, WANTED_NM)
     lessons = make_lessons(1)
     limits = {"mass_kg": MASS_KG, "most_nm": 100.0, "resist": False}
-    return StrideLearner(LearningSettings(**settings), *curves, **limits, lessons=lessons, row=0), lessons
+    add_learner(lessons, 0, LearningSettings(**settings), *curves, **limits)
+    return lessons
 
 
-def walk(law, strides, made_nm, estimate_nm=WANTED_NM):
+def walk(lessons, strides, made_nm, estimate_nm=WANTED_NM):
     """The learned moment in each stride, for a wearer who makes `made_nm`."""
-    (judge, lessons), moments_nm = law, []
+    moments_nm = []
     for _ in range(strides):
         for phase in np.arange(100) / 100:
             if stride_is_over(lessons, 0, phase):
-                judge.end_stride()
+                learn_from_stride(lessons, 0)
             angle_rad = (made_nm + learned_nm(lessons, 0, phase) - WANTED_NM) / STIFFNESS_NM_RAD
             watch_angle(lessons, 0, phase, angle_rad, estimate_nm)
         moments_nm.append(learned_nm(lessons, 0, 0.5))
