@@ -60,6 +60,7 @@ def _first_bins() -> list[int]:
 
 
 FIRST_BINS = _first_bins()
+IS_STATE = [8 * (i % PER_LEG) >= _LEG.fields["states"][1] for i in range(2 * PER_LEG)]
 
 
 class Adjuster:

@@ -14,7 +14,7 @@ import numpy as np
 
 from myoloop._arrays import Array
 from myoloop._jit import bind
-from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, Adjuster, named
+from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, IS_STATE, Adjuster, named
 from myoloop.simulation.learning.mid_stance import GAPS, move, read_state
 from myoloop.simulation.learning.step_table import BINS, PUT_BACK, ROWS, STATE_GAPS, StepReader, strides_at
 from myoloop.simulation.loop import Loop
@@ -30,8 +30,9 @@ from myoloop.simulation.walking.walking_world import WalkingWorld
 
 #: The most strides that are walked after the warm-up.
 _STRIDES = 8
-#: The bins for which the answer to one change is followed. It has all but died out by then.
-FOLLOWED = 34
+#: The bins for which the answer to a change is followed, until it has all but died out. A change of the
+#: pattern lasts for 16 of them, and a change of state for an instant.
+_PATTERN_BINS, _STATE_BINS = 36, 26
 
 
 class Fell(Exception):
@@ -179,7 +180,7 @@ class Stepper:
         """
         # A bin before the change is read too, since putting the body back moves it within that bin's last row.
         starts = {i: self._warm_place + 1 + (FIRST_BINS[i] - self._warm_place - 2) % ROWS for i in changes}
-        bins = range(min(starts.values()), max(starts.values()) + FOLLOWED)
+        bins = range(min(starts.values()), max(starts.values()) + _PATTERN_BINS)
         unchanged, answers = self._walked_sums(adjustments, bins), {}
         self._warm.restore()
         place = self._warm_place
@@ -187,12 +188,13 @@ class Stepper:
             self._body.adjuster.apply(adjustments)
             self._go(place, start - 1)
             place = start - 1
-            followed = range(start, start + FOLLOWED)
-            before = unchanged[start - bins.start :][:FOLLOWED]
-            for batch in self._twins.batches([i for i in changes if starts[i] == start]):
+            due = sorted((i for i in changes if starts[i] == start), key=IS_STATE.__getitem__)
+            for batch in self._twins.batches(due):
+                length = _STATE_BINS if IS_STATE[batch[0]] else _PATTERN_BINS
+                before = unchanged[start - bins.start :][:length]
                 changed = np.tile(adjustments, (len(batch), 1))
                 changed[range(len(batch)), batch] += [changes[i] for i in batch]
-                for i, sums in zip(batch, self._twins_sums(changed, followed), strict=True):
+                for i, sums in zip(batch, self._twins_sums(changed, range(start, start + length)), strict=True):
                     answers[i] = _folded(sums - before, start, self.period * BINS)
         return answers
 
