@@ -120,10 +120,12 @@ def make_leg(
     lead: int,
     steps: int,
     thigh: int,
+    replays: bool = True,
 ) -> Leg:
     """`subject` is the wearer, as `true_wearer` gives them; the controller's model is in `live.setup`.
 
     `lead` steps come before the first, to fill the delays. `thigh` is the leg's first link in the body.
+    One that `replays` has the trial's EMG for every step.
     """
     setup, step_s = live.setup, settings.simulation.step_s
     joints = np.zeros(len(JOINTS), _JOINT)
@@ -137,7 +139,7 @@ def make_leg(
     state = np.zeros(1, _STATE)
     state["sensed"] = True
     return Leg(
-        *make_wearer(subject, trial, settings, np.arange(-lead, steps, dtype=float) * step_s),
+        *make_wearer(subject, trial, settings, np.arange(-lead, steps if replays else -lead) * step_s),
         sensors=make_sensors(setup, settings, subject, live.declared.body, lead * step_s, steps * step_s),
         program=live.program,
         guard=live.guard,

@@ -6,12 +6,12 @@ and least squares refits the pattern. The wearer that is kept is the most faithf
 """
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, compress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,6 @@ from myoloop.simulation.walking.parameters import HIGH, LOW, NAMES, PATTERN, SCA
 from myoloop.simulation.walking.recorded_gait import RecordedGait
 from myoloop.simulation.walking.walker import BatteryResult, Walker, fingerprint, make_walker
 
-T = TypeVar("T")
 #: The most stages in which the hand is taken away; the strength above which the fit is nearly linear, and
 #: that below which the hand is gone.
 _STAGES, _LIGHT_HAND, _NO_HAND = 9, 0.1, 0.02
@@ -49,8 +48,8 @@ _DIFFERENCE, _PULL = 0.05, 0.2
 _REFLEXES, _JOINT_SCALE = np.array([np.char.startswith(NAMES, joint) for joint in JOINTS]), 0.5
 _PLAIN = Challenge(12.0)
 
-#: The longest walk that is taken abreast of others, and the longest of all.
-_SHORT_S, _LONGEST_S = 8.0, 60.0
+#: The longest walk that is taken abreast of others.
+_SHORT_S = 6.5
 
 #: The wearers who meet a challenge together.
 Job = tuple[Sequence[Array], Challenge]
@@ -83,7 +82,6 @@ class Learner:
     subject: Subject
     gait: RecordedGait
     _idle: list[Walkways] = field(default_factory=list)
-    _idle_long: list[Walkway] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[type, tuple[Subject, RecordedGait]]:
         return Learner, (self.subject, self.gait)
@@ -94,22 +92,17 @@ class Learner:
         def walked(stayed_up: bool, stage: WalkingWorld) -> Walked:
             return Walked(stayed_up, misfit(stage, challenge.duration_s, challenge.disturbed))
 
-        if challenge.duration_s > _SHORT_S:
-            with _borrowed(self._idle_long, partial(Walkway, self.subject, self.gait, _LONGEST_S)) as walkway:
-                return [walked(walkway.walk(vector, challenge), walkway.stage) for vector in vectors]
-        with _borrowed(self._idle, partial(Walkways, self.subject, self.gait, _SHORT_S)) as walkways:
-            return list(map(walked, walkways.walk(vectors, challenge), walkways.stages))
+        if challenge.duration_s > _SHORT_S:  # these are few, and their logs are too large to keep
+            walkway = Walkway(self.subject, self.gait, challenge.duration_s)
+            return [walked(walkway.walk(vector, challenge), walkway.stage) for vector in vectors]
+        with _taking:
+            walkways = self._idle.pop() if self._idle else Walkways(self.subject, self.gait, _SHORT_S)
+        outcomes = list(map(walked, walkways.walk(vectors, challenge), walkways.stages))
+        self._idle.append(walkways)
+        return outcomes
 
 
 _taking = threading.Lock()
-
-
-@contextmanager
-def _borrowed(idle: list[T], make: Callable[[], T]) -> Iterator[T]:
-    with _taking:
-        taken = idle.pop() if idle else make()
-    yield taken
-    idle.append(taken)
 
 
 def fit(

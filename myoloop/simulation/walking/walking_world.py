@@ -2,6 +2,7 @@
 
 import copy
 import math
+import mmap
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
@@ -74,6 +75,12 @@ def with_delay(subject: Subject, delay_s: float) -> Subject:
     return subject.model_copy(update={"muscles": tuple(replace(m, delay_s=delay_s) for m in subject.muscles)})
 
 
+def _blank(log: np.ndarray, rows: int) -> np.ndarray:
+    """Mapped, so that only the rows that are written take memory, and the system gets it back afterwards."""
+    memory = mmap.mmap(-1, max(rows * log[:1].nbytes, 1))
+    return np.ndarray((rows, *log.shape[1:]), log.dtype, memory)
+
+
 class WalkingWorld(Stage):
     """`controllers` and `settings` are the calibrated leg's, then the other's. Call `start` before a walk."""
 
@@ -93,7 +100,7 @@ class WalkingWorld(Stage):
         self.devices = [leg_settings.device for leg_settings in settings]
         prompt, trial = with_delay(subject, 0.0), still_trial(subject, gait)
         legs = tuple(
-            make_leg(prompt, trial, controllers[k], settings[k], lead, steps, HIPS + LEG_LINKS * k)
+            make_leg(prompt, trial, controllers[k], settings[k], lead, steps, HIPS + LEG_LINKS * k, replays=False)
             for k in range(2)
         )
         straightest_rad = min(min(gait.angles_rad["knee"]) - _SPARE_RAD, _STRAIGHT_RAD)
@@ -142,7 +149,7 @@ class WalkingWorld(Stage):
         """The large tables that no step changes, and that twins have in common."""
         tables = [self.course.events, self.course.load_nm, self.course.noise, self.course.control.pose_rad]
         for leg in self.world.legs:
-            tables += [leg.muscles.tables, leg.muscles.paths.terms, leg.wearer.intended]
+            tables += [leg.muscles.tables, leg.muscles.paths.terms]
             tables += [leg.sensors.gain, leg.sensors.offset, leg.sensors.delay]
         return tables
 
@@ -165,7 +172,7 @@ class WalkingWorld(Stage):
         copies = {id(item): item for item in common}
         steps, lead = self.world.clock[["steps", "lead"]].item()
         for log in self.logs():
-            copies[id(log)] = np.zeros((math.ceil(len(log) * steps / (steps + lead)), *log.shape[1:]), log.dtype)
+            copies[id(log)] = _blank(log, math.ceil(len(log) * steps / (steps + lead)))
         for leg in self.world.legs:
             copies[id(leg.program)] = leg.program
         for leg, live in zip(self.world.legs, controllers, strict=False):
