@@ -6,7 +6,9 @@ from myoloop._intrinsics.vectors import Real, nearest_whole
 from myoloop._jit import inline
 
 #: Taylor's coefficients of each, from the highest power down. They are exact to rounding up to 45 degrees.
-_TERMS = tuple(((-1) ** k / math.factorial(2 * k), (-1) ** k / math.factorial(2 * k + 1)) for k in range(8, -1, -1))
+_TERMS = tuple(
+    ((-1) ** k / math.factorial(2 * k), (-1) ** k / math.factorial(2 * k + 1)) for k in range(8, -1, -1)
+)
 
 
 @inline

@@ -43,6 +43,20 @@ def _typeof(array: _Together, context: Any) -> Any:
     return types.Array(_RecordType(members, array.itemsize, aligned=True), array.ndim, "C")
 
 
+def _spread(element: np.dtype) -> np.dtype:
+    """With room for the other lanes after each word."""
+    if not (fields := element.fields):
+        return np.dtype(f"V{_ROW}")
+    return np.dtype(
+        {
+            "names": list(fields),
+            "formats": [field[0] for field in fields.values()],
+            "offsets": [field[1] * LANE_COUNT for field in fields.values()],
+            "itemsize": element.itemsize * LANE_COUNT,
+        }
+    )
+
+
 class Interleaved:
     """`LANE_COUNT` copies of an array of floats, or of records whose every field is one word."""
 
@@ -50,17 +64,7 @@ class Interleaved:
         # A vector must lie on a multiple of its size, and a late lane's last record ends past the others'.
         self._memory = np.zeros(like.nbytes * LANE_COUNT + 2 * _ROW, np.uint8)
         self._start, self._shape = -self._memory.ctypes.data % _ROW, like.shape
-        self._element = np.dtype(f"V{_ROW}")
-        if fields := like.dtype.fields:
-            spread = {name: (kind, offset * LANE_COUNT) for name, (kind, offset, *_) in fields.items()}
-            self._element = np.dtype(
-                {
-                    "names": list(spread),
-                    "formats": [kind for kind, _ in spread.values()],
-                    "offsets": [offset for _, offset in spread.values()],
-                    "itemsize": like.itemsize * LANE_COUNT,
-                }
-            )
+        self._element = _spread(like.dtype)
         #: (words, lanes).
         self.words = np.ndarray((like.nbytes // _WORD, LANE_COUNT), np.int64, self._memory, self._start)
         self.words[:] = words_of(like)[:, None]
@@ -85,7 +89,8 @@ def prefetch(typing: Any, table: Any, row: Any) -> Any:
     """Have the processor fetch a row of a table, which need not exist, while it does other work."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array, byte, word = context.make_array(table)(context, builder, values[0]), ir.IntType(8), ir.IntType(32)
+        array = context.make_array(table)(context, builder, values[0])
+        byte, word = ir.IntType(8), ir.IntType(32)
         rows, row_bytes = (builder.extract_value(part, 0) for part in (array.shape, array.strides))
         is_negative = builder.icmp_signed("<", values[1], rows.type(0))
         index = builder.select(is_negative, builder.add(values[1], rows), values[1])

@@ -99,7 +99,9 @@ def _llvm(name: str) -> Callable[..., Any]:
         kind = values[0].type
         suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
         signature = ir.FunctionType(kind, [kind] * len(values))
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), values)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), values
+        )
 
     return emit
 
@@ -249,4 +251,6 @@ def pair_at(typing: Any, array: Any, place: Any) -> Any:
             both = [builder.extract_element(one, _INT(k)) for k in range(2)]
         return context.make_tuple(builder, signature.return_type, both)
 
-    return (types.UniTuple(_widest(place), 2)(array, _widest(place)), generate) if _loaded_from(array) else None
+    return (
+        (types.UniTuple(_widest(place), 2)(array, _widest(place)), generate) if _loaded_from(array) else None
+    )

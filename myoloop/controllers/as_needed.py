@@ -23,7 +23,14 @@ from myoloop.controllers.compiled import (
 )
 from myoloop.controllers.interface import NonNegative, Positive, Reading, Setup, following
 from myoloop.controllers.model_based import WearerMoment
-from myoloop.controllers.need import Evidence, NeedSettings, judge_stride, make_evidence, needed_share, watch_need
+from myoloop.controllers.need import (
+    Evidence,
+    NeedSettings,
+    judge_stride,
+    make_evidence,
+    needed_share,
+    watch_need,
+)
 from myoloop.controllers.reference_curves import (
     Curves,
     Reference,
@@ -133,7 +140,7 @@ class AssistAsNeeded(CompiledController):
     command = kp s + I + kd ds/dt, with dI/dt = ki s - I / forgetting time. Moreira's controller has no
     forgetting, and would also brake a wearer who does more than the reference; this one, unless `resist` is
     set, acts only in the reference's direction and never exceeds it. The integral stops while the command
-    is at a limit. `judge_stride` withholds it from a wearer who is not weak, whose shortfalls are corrections.
+    is at a limit. It is withheld from a wearer who is not weak, whose shortfalls are corrections.
 
     The estimate cannot see force that is lost with the EMG unchanged. For that, `learn_from_stride` adds what
     the angle's error has shown to be missing.
@@ -164,7 +171,9 @@ class AssistAsNeeded(CompiledController):
         for row, (stride, joint) in enumerate(product(reference.curves, JOINTS)):
             if s.learning != "never" and joint in stride.angles_rad and joint in stride.moments_nm:
                 curves = stride.angles_rad[joint], stride.moments_nm[joint]
-                add_learner(lessons, row, s, *curves, mass_kg=mass_kg, most_nm=setup.max_moment_nm, resist=s.resist)
+                add_learner(
+                    lessons, row, s, *curves, mass_kg=mass_kg, most_nm=setup.max_moment_nm, resist=s.resist
+                )
         joints = np.zeros(len(JOINTS), _JOINT)
         joints["modelled"] = [joint in setup.subject.joints for joint in JOINTS]
         joints["driven"][reference.joints] = True

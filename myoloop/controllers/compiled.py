@@ -79,7 +79,7 @@ class Stage:
 
 
 class CompiledController(Controller):
-    """Its `start` sets `_law`, the stage that gives the command."""
+    """Its `start` sets `_law`, the stage that gives the command. All its state must be in arrays."""
 
     _law: Stage
 

@@ -95,7 +95,9 @@ def add_learner(
     for name, curve in (("wanted_rad", angle_rad), ("wanted_nm", moment_nm)):
         cells[name] = np.interp(centres, np.linspace(0, 1, len(curve)), curve)
     reach_nm = cells["wanted_nm"].clip(-most_nm, most_nm)
-    cells["low_nm"], cells["high_nm"] = (-most_nm, most_nm) if resist else (reach_nm.clip(None, 0), reach_nm.clip(0))
+    cells["low_nm"], cells["high_nm"] = (
+        (-most_nm, most_nm) if resist else (reach_nm.clip(None, 0), reach_nm.clip(0))
+    )
 
 
 @kernel

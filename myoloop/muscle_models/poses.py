@@ -58,7 +58,9 @@ def _arranged(paths: PackedPaths, width: int) -> PosePaths:
     weights_type = "f8" if width == 1 else ("f8", width)
     term = np.dtype([("weights", weights_type), ("monomial", "u4"), ("closes_power", "u4"), ("end", "u8")])
     factors = np.array(list(places), np.uint32)
-    return PosePaths(np.ones(len(places)), factors, np.array(terms, term), paths.ranges, paths.arm_scale[columns])
+    return PosePaths(
+        np.ones(len(places)), factors, np.array(terms, term), paths.ranges, paths.arm_scale[columns]
+    )
 
 
 @inline

@@ -42,7 +42,9 @@ def _stiffen(links: Records, frames: Records, step_s: float) -> None:
         else:
             frames[i].lacking_kg_m2 = 0.0
     for i in range(len(links)):
-        links[i].added_kg_m2 = 0.0 if links[i].driven else larger(links[i].rotor_kg_m2, frames[i].lacking_kg_m2)
+        links[i].added_kg_m2 = (
+            0.0 if links[i].driven else larger(links[i].rotor_kg_m2, frames[i].lacking_kg_m2)
+        )
 
 
 @kernel

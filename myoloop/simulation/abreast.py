@@ -26,7 +26,7 @@ from myoloop.simulation.step import READING, RUNNING, UNSOLVED, World, act, arri
 from myoloop.simulation.walking.walking_world import WalkingWorld
 
 T = TypeVar("T")
-#: In steps.
+#: How many steps ahead the tables' rows are fetched.
 _AHEAD = 2
 _LANE = fields("", integers="walking status")
 
@@ -156,8 +156,8 @@ def run_abreast(group: _Group, first: int, until: int) -> None:
                 members[k].world.legs[side].muscles.clock[0].samples = group.muscles[side].clock[0].samples
 
 
-def _shared_arrays(world: World) -> list[np.ndarray]:
-    """Those that are interleaved, in the order that `_with_arrays` takes."""
+def _stepped_together(world: World) -> list[np.ndarray]:
+    """The arrays of its skeleton and muscles, in the order that `_with_arrays` takes."""
     legs = [(leg.muscles.fibres, leg.muscles.joints, leg.muscles.geometry) for leg in world.legs]
     return [*world.body, *chain(*legs)]
 
@@ -173,11 +173,11 @@ def _with_arrays(world: World, arrays: Sequence[np.ndarray]) -> World:
 
 def _group_of(stages: Sequence[WalkingWorld]) -> _Group:
     first = stages[0].world
-    arrays = [Interleaved(array) for array in _shared_arrays(first)]
+    arrays = [Interleaved(array) for array in _stepped_together(first)]
     inputs = [(Interleaved(leg.wearer.excitation), Interleaved(leg.muscle_pose_rad)) for leg in first.legs]
     members = []
     for k, stage in enumerate(stages):
-        pairs = zip(_shared_arrays(stage.world), arrays, strict=True)
+        pairs = zip(_stepped_together(stage.world), arrays, strict=True)
         stored = tuple(_Stored(words_of(own), array.words) for own, array in pairs)
         own_inputs = tuple(_Inputs(excitation.lane(k), pose.lane(k)) for excitation, pose in inputs)
         members.append(_Member(_with_arrays(stage.world, [a.lane(k) for a in arrays]), own_inputs, stored))
@@ -191,7 +191,9 @@ def _group_of(stages: Sequence[WalkingWorld]) -> _Group:
         lanes=np.zeros(LANE_COUNT, _LANE),
         members=tuple(members),
         body=together.body,
-        muscles=tuple(leg.muscles._replace(paths=paths, clock=leg.muscles.clock.copy()) for leg in together.legs),
+        muscles=tuple(
+            leg.muscles._replace(paths=paths, clock=leg.muscles.clock.copy()) for leg in together.legs
+        ),
         inputs=tuple(_Inputs(excitation.together, pose.together) for excitation, pose in inputs),
     )
 

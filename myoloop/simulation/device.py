@@ -15,7 +15,8 @@ from myoloop.simulation.motor import MOTOR_LOG, motor_record, turn
 from myoloop.simulation.settings import Settings
 from myoloop.simulation.timing import lag_s, low_pass, ring_length
 
-#: `aim_nm` is what the drive is to deliver, and `moment_nm` what its motor lets it. It rests until its first command.
+#: `aim_nm` is what the drive is to deliver, and `moment_nm` what its motor lets it.
+#: It rests until its first command.
 _DRIVE = fields("min_nm max_nm max_step_nm step_s aim_nm moment_nm saturated", integers="delay_steps started")
 
 

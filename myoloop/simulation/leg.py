@@ -139,7 +139,9 @@ def make_leg(
     state = np.zeros(1, _STATE)
     state["sensed"] = True
     return Leg(
-        *make_wearer(subject, trial, settings, np.arange(-lead, steps if replays else -lead) * step_s),
+        *make_wearer(
+            subject, trial, settings, np.arange(-lead, steps if replays else -lead, dtype=float) * step_s
+        ),
         sensors=make_sensors(setup, settings, subject, live.declared.body, lead * step_s, steps * step_s),
         program=live.program,
         guard=live.guard,

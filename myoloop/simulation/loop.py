@@ -117,7 +117,9 @@ def compile_controllers(spec: RunSpec, names: Sequence[str]) -> None:
 class Loop:
     """A run that is set up, and ready to be taken once."""
 
-    def __init__(self, spec: RunSpec, set_up: Callable[[Sequence[LiveController]], step.Stage] | None = None) -> None:
+    def __init__(
+        self, spec: RunSpec, set_up: Callable[[Sequence[LiveController]], step.Stage] | None = None
+    ) -> None:
         """`set_up` gives the stage for the started controllers, in the scenario's place."""
         self.spec, self.status, self._step_s = spec, step.RUNNING, spec.settings.simulation.step_s
         self.engine = engine_name(spec.settings.simulation.engine)
@@ -190,7 +192,9 @@ class Loop:
         for ask, has_reading, foot_down, device_nm in self._views:
             if has_reading[0]:
                 block = raw_emg.block(now) if raw_emg else None
-                ask(self._start_s + now * self._step_s, device_nm.tolist(), block, _FOOT_CONTACT[foot_down[0]])
+                ask(
+                    self._start_s + now * self._step_s, device_nm.tolist(), block, _FOOT_CONTACT[foot_down[0]]
+                )
 
     def goes_on(self, status: int) -> bool:
         """Whether the run does, after a step that ended in `status`. A fault in that step is raised."""

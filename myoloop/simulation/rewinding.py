@@ -1,9 +1,9 @@
-"""Take a free walk back to an earlier moment, or hand its state to a twin, so that many walks can start from one."""
+"""Rewind a free walk, or hand its state to a twin, so that many walks can start from one moment."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
-from types import FunctionType, ModuleType, NoneType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,6 @@ from myoloop.simulation.walking.walking_world import WalkingWorld
 Path = tuple[Any, ...]
 #: What a run does not change.
 _FIXED = (int, float, str, bytes, type, ModuleType, FunctionType, BaseModel, Setup, Trial)
-_PLAIN = frozenset((bool, int, float, str, NoneType, np.bool_, np.int64, np.float64))
 
 
 def _holders(item: Any, seen: set[int], path: Path = ()) -> Iterator[tuple[Path, Any]]:
@@ -37,7 +36,9 @@ def _holders(item: Any, seen: set[int], path: Path = ()) -> Iterator[tuple[Path,
             yield path, item
         for key, member in item.items() if isinstance(item, dict) else enumerate(item):
             yield from _holders(member, seen, (*path, key))
-    elif hasattr(item, "__dict__") and not type(item).__module__.startswith(("numba", "logging", "threading")):
+    elif hasattr(item, "__dict__") and not type(item).__module__.startswith(
+        ("numba", "logging", "threading")
+    ):
         yield from _holders(vars(item), seen, path)
 
 
@@ -75,29 +76,17 @@ class Moment:
 
 
 class HandOver:
-    """Puts one loop in the state of another of the same run. Their controllers must be built-in ones.
+    """Puts one loop in the state of another of the same run.
 
-    Those keep their arrays and objects for good, and change only what is in them.
+    Their controllers must be compiled ones, which keep all of their state in arrays.
     """
 
     def __init__(self, giver: Loop, taker: Loop) -> None:
-        self._arrays, self._attributes, self._sequences = [], [], []
-        takers = _state_of(taker)
-        for path, given in _state_of(giver).items():
-            if (taken := takers.get(path, given)) is given:
-                continue  # a constant table, which they share with each other or within themselves
-            if isinstance(given, np.ndarray):
-                self._arrays.append((given, taken))
-            elif isinstance(given, dict):
-                self._attributes += [(given, taken, name) for name in given if type(given[name]) in _PLAIN]
-            elif _PLAIN.issuperset(map(type, given)):
-                self._sequences.append((given, taken))
+        given, taken = _state_of(giver), _state_of(taker)
+        # A constant table may be shared, and so be found in only one of them.
+        pairs = [(given[path], taken[path]) for path in given if path in taken]
+        self._arrays = [pair for pair in pairs if isinstance(pair[0], np.ndarray) and pair[0] is not pair[1]]
 
     def __call__(self) -> None:
         for given, taken in self._arrays:
             taken[...] = given
-        for attributes, taken_attributes, name in self._attributes:
-            taken_attributes[name] = attributes[name]
-        for values, taken_values in self._sequences:
-            taken_values.clear()
-            taken_values.extend(values)

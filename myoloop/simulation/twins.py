@@ -39,14 +39,17 @@ class Twins:
         self.loops, self.stages = [leader], [leader.stage]
         self._abreast: Abreast | None = None
         if not _asks_python(leader):
-            specs = [replace(leader.spec, controller=another(leader.spec.controller)) for _ in range(LANE_COUNT)]
-            self.loops = [Loop(spec, leader.stage.twin) for spec in specs]
+            controllers = [another(leader.spec.controller) for _ in range(LANE_COUNT)]
+            self.loops = [
+                Loop(replace(leader.spec, controller=own), leader.stage.twin) for own in controllers
+            ]
             self.stages = [cast(WalkingWorld, twin.stage) for twin in self.loops]
             self._hand_overs = [HandOver(leader, twin) for twin in self.loops]
             self._abreast = Abreast(self.stages)
 
     def batches(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
         """As many items at a time as there are twins. Each time, so many start in the leader's state."""
+        assert self._leader.world.clock["step"] >= 0, "a twin has no log for the warm-up"
         moment = None if self._abreast else Moment(self._leader)
         for first in range(0, len(items), len(self.loops)):
             batch = items[first : first + len(self.loops)]

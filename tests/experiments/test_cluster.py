@@ -62,11 +62,11 @@ def test_the_walks_of_learning_are_the_same_on_the_cluster(cluster):
     stored = Path(__file__).parents[1] / "simulation" / "walker-version-1"
     learned = load_walker(stored / "walker.json")
     learner = Learner(load_subject(stored / "subject.json"), learned.gait)
-    jobs = [(learned.vector, [Challenge(2.0, noise=0.1, seed=seed)]) for seed in range(3)]
+    jobs = [([learned.vector] * (1 + seed), Challenge(2.0, noise=0.1, seed=seed)) for seed in range(3)]
     with pool.open_pool(None, cluster.address, print) as workers:
         there = workers.map(Learner.walk, learner, jobs)
-    for ((up, residuals),), job in zip(there, jobs, strict=True):
-        assert up and (residuals == learner.walk(job)[0][1]).all()
+    for (*_, (up, residuals)), job in zip(there, jobs, strict=True):
+        assert up and (residuals == learner.walk(job)[-1][1]).all()
 
 
 def test_the_walking_verdict_is_the_same_on_the_cluster(cluster, walking_study, tmp_path, monkeypatch):

@@ -60,7 +60,8 @@ def _first_bins() -> list[int]:
 
 
 FIRST_BINS = _first_bins()
-IS_STATE = [8 * (i % PER_LEG) >= _LEG.fields["states"][1] for i in range(2 * PER_LEG)]
+#: The states are a leg's last adjustments.
+IS_STATE = [i % PER_LEG >= PER_LEG - 2 * len(GAPS) for i in range(2 * PER_LEG)]
 
 
 class Adjuster:

@@ -8,12 +8,12 @@ import numpy as np
 from myoloop._arrays import Array
 from myoloop.jobs.threads import share_out
 from myoloop.recordings import JOINTS
+from myoloop.simulation.abreast import in_batches
 from myoloop.simulation.learning.stepping import quiet_loop
-from myoloop.simulation.twins import Twins, threads_for
 from myoloop.simulation.learning.to_walk import fit
 from myoloop.simulation.margins import stays_up
-from myoloop.simulation.abreast import in_batches
 from myoloop.simulation.run_spec import RunSpec
+from myoloop.simulation.twins import Twins, threads_for
 from myoloop.simulation.walking.parameters import NAMES, PRACTISED_GAINS
 from myoloop.simulation.walking.pattern import AT
 from myoloop.simulation.walking.practised_gait import PractisedGait

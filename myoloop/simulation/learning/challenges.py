@@ -83,7 +83,13 @@ class Walkway:
         world, control = self.stage.world, self.stage.course.control
         changing = [world.clock, world.body, control.balance, control.sides, control.reflexes]
         for leg in world.legs:
-            changing += [leg.muscles.clock, leg.muscles.fibres, leg.muscles.joints, leg.wearer.muscles, leg.log[:1]]
+            changing += [
+                leg.muscles.clock,
+                leg.muscles.fibres,
+                leg.muscles.joints,
+                leg.wearer.muscles,
+                leg.log[:1],
+            ]
         self._at_first = [(array, array.copy()) for array in _arrays(tuple(changing))]
         _, soleus, gastrocnemii, self._quadriceps, _ = muscle_groups(subject)[0]
         self._calf, self._step_s = soleus + gastrocnemii, world.clock["step_s"].item()
@@ -129,7 +135,10 @@ class Walkways:
 
     def __init__(self, subject: Subject, gait: RecordedGait, longest_s: float) -> None:
         first = Walkway(subject, gait, longest_s)
-        self._walkways = [first, *(Walkway(subject, gait, longest_s, first.stage) for _ in range(LANE_COUNT - 1))]
+        self._walkways = [
+            first,
+            *(Walkway(subject, gait, longest_s, first.stage) for _ in range(LANE_COUNT - 1)),
+        ]
         self.stages = [walkway.stage for walkway in self._walkways]
         self._abreast = Abreast(self.stages)
 

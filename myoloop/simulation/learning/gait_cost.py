@@ -148,7 +148,9 @@ class GaitCost:
             by_entry[..., column.HIP_WORK] += _BY_WORK
             by_entry[..., _CORNERED] += corners * table[..., _CORNERED]
             floors = Limits((floor_roots * (self._floors - table))[guarded], floor_slopes)
-            curved = np.hstack([hip_slopes * np.sqrt(corners.ravel() / rows), floor_slopes[floors.excess > 0].T])
+            curved = np.hstack(
+                [hip_slopes * np.sqrt(corners.ravel() / rows), floor_slopes[floors.excess > 0].T]
+            )
             return Quadratic(slopes @ by_entry.ravel() / rows, of_departures + curved @ curved.T, floors)
 
         return near

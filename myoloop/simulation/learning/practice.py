@@ -22,7 +22,8 @@ from myoloop.simulation.learning.balance import tuned_reflexes
 from myoloop.simulation.learning.gait_cost import dropped_foot
 from myoloop.simulation.learning.memorising import last_stride, memorised
 from myoloop.simulation.learning.solving import HIGH, LOW, Goal, Solution, Solver
-from myoloop.simulation.learning.stepping import Fell, Stepper, make_steppers, quiet_loop, with_gait
+from myoloop.simulation.learning.stepping import Stepper, make_steppers, quiet_loop, with_gait
+from myoloop.simulation.learning.striders import Fell
 from myoloop.simulation.margins import stays_up, withstands
 from myoloop.simulation.run_spec import RunSpec
 from myoloop.simulation.scenarios.free_walking import FreeWalking

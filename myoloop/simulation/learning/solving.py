@@ -6,8 +6,7 @@ then walked. Near the answer the rounds' slopes are averaged, since a walk has c
 """
 
 import math
-from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,11 +14,12 @@ import numpy as np
 
 from myoloop._arrays import Array
 from myoloop.calibration.optimiser import Quadratic, bounded_step
-from myoloop.jobs.threads import run_all, share_out
-from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, PER_LEG, named
+from myoloop.jobs.threads import run_all
+from myoloop.simulation.learning.adjustments import COUNT, PER_LEG, named
 from myoloop.simulation.learning.gait_cost import GaitCost, energy_j_kg_m, gaps
 from myoloop.simulation.learning.mid_stance import GAPS
-from myoloop.simulation.learning.stepping import Fell, Stepper
+from myoloop.simulation.learning.stepping import Stepper, changed_sums
+from myoloop.simulation.learning.striders import Fell
 
 
 def _per_adjustment(pace: float, lean: float, **of_each_leg: object) -> Array:
@@ -41,8 +41,8 @@ _HABIT = 0.003 * _per_adjustment(1, 1, drive=1, hip=1, aim=1, states=0)
 #: must be wide. After a round that fell short of its promise they all are, to see past a corner.
 _WIDE = _per_adjustment(0.45, 0.2, drive=0.2, hip=0.2, aim=0.2, states=0.1)
 _NARROW = _per_adjustment(0.45, 0.03, drive=0.03, hip=0.03, aim=0.03, states=0.03)
-#: The steps that a change is walked for before it is read: for a slope, and for a gait that may be kept.
-_SLOPE_SETTLING, _SETTLING = 1, 3
+#: The steps that a gait which may be kept is walked for, before it is read.
+_SETTLING = 3
 
 #: What a gap of one, squared, weighs: in choosing a move, and in judging where it led.
 _GAP_IN_MOVE, _GAP_IN_MERIT = 3.0, 0.02
@@ -105,6 +105,7 @@ class Solver:
         self._low, self._high = (bound[free] / self._units for bound in bounds)
         self._habit = self._shares * _HABIT[free]
         self._slopes, self._rounds_in_slopes, self._rounds = np.zeros(1), 0.0, 0
+        self._near: Callable[[Array], Quadratic]
         self._differences, self._last_damping = _NARROW, _DAMPING
         #: Lagrange's multipliers of the gaps.
         self._prices = np.zeros(1)
@@ -167,21 +168,9 @@ class Solver:
         """Each round's differences go the other way, so that their mean is a central one."""
         differences = self._differences[self._free] * (-1) ** (np.arange(len(place)) + self._rounds)
 
-        adjustments = self._adjustments(place)
         changes = dict(zip(self._free.tolist(), differences * self._units, strict=True))
-        # Threads share out the parts of the stride.
-        count = len(self._steppers)
-        starts = sorted(set(FIRST_BINS))
-        shares = [
-            {i: change for i, change in changes.items() if i < len(FIRST_BINS) and FIRST_BINS[i] in starts[k::count]}
-            for k in range(count)
-        ]
-        answers = ChainMap(*share_out(self._steppers, lambda own, share: own.answers(adjustments, share), shares))
-        usual = self._stepper.sums(adjustments, _SLOPE_SETTLING)
-        sums = [usual]
-        for i, at in zip(changes, place + np.diag(differences), strict=True):
-            sums.append(usual + answers[i] if i in answers else self._stepper.sums(self._adjustments(at), _SLOPE_SETTLING))
-        tables = self._cost.as_minded(self._stepper.tables(np.array(sums)))
+        sums = changed_sums(self._steppers, self._adjustments(place), changes)
+        tables = self._cost.as_minded(self._stepper.tables(sums))
         slopes = (tables[1:] - tables[0]).reshape(len(place), -1) / differences[:, None]
         self._rounds, self._rounds_in_slopes = self._rounds + 1, self._rounds_in_slopes + 1
         self._slopes = self._slopes + (slopes - self._slopes) / self._rounds_in_slopes

@@ -10,6 +10,7 @@ import numpy as np
 
 from myoloop._arrays import Array
 from myoloop._intrinsics.bundle import bundle
+from myoloop._intrinsics.vectors import Real
 from myoloop._jit import bind, inline, kernel, part
 from myoloop.muscle_models.contraction import constants
 from myoloop.muscle_models.response import metabolic_rate_w
@@ -51,7 +52,7 @@ class _Reading(NamedTuple):
     shares: Array
 
 
-def strides_at(bins: float | Array) -> float | Array:
+def strides_at(bins: Real) -> Real:
     """What the wearer's clock reads at the start of a bin."""
     return MID_STANCE + bins / ROWS
 
@@ -100,7 +101,9 @@ def _sum_muscle(reading: _Reading, k: int, m: int, edges: Array, first_bin: int,
             log, part_of_sample = leg.muscle_log[wanted, m], _overlap(wanted, start, stop)
             if sample != wanted:
                 sample = wanted
-                rate_w = metabolic_rate_w(muscle, leg.muscles.tables, log.activation, log.fibre_m, log.fibre_m_s)
+                rate_w = metabolic_rate_w(
+                    muscle, leg.muscles.tables, log.activation, log.fibre_m, log.fibre_m_s
+                )
             row[_ENERGY + group] += part_of_sample * rate_w * every * clock.step_s
             row[_ACTIVATION + group] += part_of_sample / (stop - start) * log.activation * reading.shares[m]
 
@@ -138,7 +141,7 @@ class StepReader:
         """The fractional rows of the logs between which these bins were walked."""
         strides = self._stage.course.body_log["strides"][since_row : self._stage.world.clock["step"].item()]
         wanted = strides_at(np.arange(bins.start, bins.stop + 1))
-        return np.interp(wanted, strides, np.arange(since_row, since_row + len(strides)))
+        return since_row + np.interp(np.asarray(wanted), strides, np.arange(len(strides)))
 
     def sums(self, edges: Array, bins: range) -> Array:
         """(bins, legs, columns), with no gaps in them yet."""
@@ -151,7 +154,9 @@ class StepReader:
         stage, steps = self._stage, sums.shape[-3] // BINS
         by_step = sums.reshape(-1, steps, BINS, 2, STATE_GAPS.stop)
         tables = by_step[..., :COLUMNS].swapaxes(2, 3).reshape(-1, steps, ROWS, COLUMNS)
-        distance_m, duration_s = (by_step[..., 0, k].sum(axis=(1, 2))[:, None, None] for k in (SPEED, STRIDE_TIME))
+        distance_m, duration_s = (
+            by_step[..., 0, k].sum(axis=(1, 2))[:, None, None] for k in (SPEED, STRIDE_TIME)
+        )
         tables[..., SPEED] = distance_m / duration_s / stage.gait.speed_m_s
         tables[..., STRIDE_TIME] = duration_s / (steps * stage.gait.duration_s / 2)
         for energies in (slice(HIP_WORK, GAP), ENERGY):

@@ -5,18 +5,18 @@ is measured. So a poor gait has a cost and is no fall, and a gait with no gap is
 controllers are never put back, which is why a controller can be a black box.
 """
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import ChainMap, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from myoloop._arrays import Array
-from myoloop._jit import bind
-from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, IS_STATE, Adjuster, named
-from myoloop.simulation.learning.mid_stance import GAPS, move, read_state
-from myoloop.simulation.learning.step_table import BINS, PUT_BACK, ROWS, STATE_GAPS, StepReader, strides_at
+from myoloop.jobs.threads import share_out
+from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, IS_STATE, named
+from myoloop.simulation.learning.step_table import BINS, PUT_BACK, ROWS
+from myoloop.simulation.learning.striders import Strider, stops, walk_to, walk_together
 from myoloop.simulation.loop import Loop
 from myoloop.simulation.margins import plain_walk, stays_up
 from myoloop.simulation.rewinding import Moment
@@ -29,14 +29,12 @@ from myoloop.simulation.walking.practised_gait import PractisedGait
 from myoloop.simulation.walking.walking_world import WalkingWorld
 
 #: The most strides that are walked after the warm-up.
-_STRIDES = 8
+_STRIDES = 7
 #: The bins for which the answer to a change is followed, until it has all but died out. A change of the
 #: pattern lasts for 16 of them, and a change of state for an instant.
 _PATTERN_BINS, _STATE_BINS = 36, 26
-
-
-class Fell(Exception):
-    """Even in a harness, and put back at each step."""
+#: The steps that a change which acts all the time is walked for, before it is read.
+_SLOPE_SETTLING = 1
 
 
 def with_gait(spec: RunSpec, gait: PractisedGait | None, *, seeking: bool = False) -> RunSpec:
@@ -58,69 +56,6 @@ def make_steppers(spec: RunSpec, period: int) -> list["Stepper"]:
     return [first, *(Stepper(spec, period) for _ in range(threads_for(first.loop) - 1))]
 
 
-class _Body:
-    """A loop whose wearer can be adjusted, put back and read. Places in the walk are the starts of bins."""
-
-    def __init__(self, loop: Loop) -> None:
-        assert isinstance(loop.stage, WalkingWorld) and isinstance(loop.spec.scenario, FreeWalking)
-        self.adjuster = Adjuster(loop.stage, practised_reflexes(loop.spec.scenario.learned.vector))
-        self.reader, self.clock = StepReader(loop.stage), loop.world.clock[0]
-        self._balance = loop.stage.course.control.balance[0]
-        self._links, self._spheres = loop.world.body.links, loop.world.body.spheres
-        self._read_state = bind(read_state, self._links, 0, 0.0, GAPS)
-        self._move = bind(move, self._links, self._spheres, 0, GAPS)
-        #: By place, the gap that was last closed there.
-        self._gaps: dict[int, Array] = {}
-
-    def ticks_to(self, place: int) -> int:
-        """Until the wearer's clock has just passed it, at the present pace."""
-        pace_hz = self._balance["pace_hz"] or 2 * self._balance["stride_hz"]
-        return math.ceil((strides_at(place) - self._balance["strides"]) / (pace_hz * self.clock["step_s"]))
-
-    def state(self, place: int) -> Array:
-        """At a place that has just been passed."""
-        ago_s = (self._balance["strides"] - strides_at(place)) / self._balance["pace_hz"]
-        state = np.empty(len(GAPS))
-        self._read_state(self._links, _standing(place), ago_s, state)
-        return state
-
-    def put_back(self, place: int) -> None:
-        wanted = self.adjuster.states[_standing(place), PUT_BACK.index((place - 1) % BINS)]
-        self._gaps[place] = wanted - self.state(place)
-        self._move(self._links, self._spheres, _standing(place), self._gaps[place])
-
-    def sums(self, edges: Array, bins: range) -> Array:
-        sums = self.reader.sums(edges, bins)
-        for place in _stops(bins.start + 1, bins.stop + 1):
-            sums[place - 1 - bins.start, 0, STATE_GAPS] = self._gaps[place]
-        return sums
-
-
-def _standing(place: int) -> int:
-    """The leg that stands, near a mid-stance."""
-    return round(place / BINS) % 2
-
-
-def _stops(start: int, stop: int) -> list[int]:
-    """The places at which the body is put back."""
-    return [place for place in range(start, stop) if (place - 1) % BINS in PUT_BACK]
-
-
-def _walk_to(place: int, body: _Body, stay_up: Callable[[int], bool]) -> None:
-    while (ticks := body.ticks_to(place)) > 0:
-        if not stay_up(int(body.clock["step"]) + ticks):
-            raise Fell
-
-
-def _walk(bodies: Sequence[_Body], stay_up: Callable[[int], bool], start: int, stop: int) -> None:
-    """Bodies that keep the same time. They are put back at `start` if that is due, and not yet at `stop`."""
-    for place in _stops(start, stop):
-        _walk_to(place, bodies[0], stay_up)
-        for body in bodies:
-            body.put_back(place)
-    _walk_to(stop, bodies[0], stay_up)
-
-
 class Stepper:
     """One wearer, device and controller."""
 
@@ -128,9 +63,13 @@ class Stepper:
         """`period` is the gait's, in steps: 1 where both legs are alike, and else 2."""
         assert isinstance(spec.scenario, FreeWalking)
         self.loop, self.stage = quiet_loop(spec, None, _STRIDES * spec.scenario.learned.gait.duration_s)
-        self.period, self._body, self._at_first = period, _Body(self.loop), Moment(self.loop)
+        self.period, self._at_first = period, Moment(self.loop)
         self._twins, self._stays_up = Twins(self.loop), partial(stays_up, self.loop)
-        self._twin_bodies = [self._body if twin is self.loop else _Body(twin) for twin in self._twins.loops]
+        reflexes = practised_reflexes(spec.scenario.learned.vector)
+        self._body = Strider(self.stage, reflexes)
+        self._twin_bodies = [
+            self._body if stage is self.stage else Strider(stage, reflexes) for stage in self._twins.stages
+        ]
         self._events = self.stage.course.events
         self.set_level(1.0)
         self._events["harness"], self._events["pit"], self._events["hand"] = 1.0, 1.0, 0.0
@@ -144,8 +83,8 @@ class Stepper:
         adjustments = np.zeros(COUNT)
         self._set_down(adjustments)
         self._events["hand"] = 0.2
-        for k, place in enumerate(_stops(7 * BINS + 1, 8 * BINS + 1)):
-            _walk_to(place, self._body, self._stays_up)
+        for k, place in enumerate(stops(7 * BINS + 1, 8 * BINS + 1)):
+            walk_to(place, self._body, self._stays_up)
             named(adjustments)["legs"]["states"][:, k] = self._body.state(place)
         self._events["hand"] = 0.0
         return adjustments
@@ -163,7 +102,9 @@ class Stepper:
     def sums(self, adjustments: Array, settling_steps: int) -> Array:
         """Of one period, from a mid-stance of the calibrated leg."""
         first = (self._warm_place // BINS + 1 + settling_steps) * BINS
-        return np.roll(self._walked_sums(adjustments, range(first, first + self.period * BINS)), first, axis=0)
+        return np.roll(
+            self._walked_sums(adjustments, range(first, first + self.period * BINS)), first, axis=0
+        )
 
     def walk(self, adjustments: Array, settling_steps: int) -> Array:
         """The table of one period."""
@@ -178,34 +119,40 @@ class Stepper:
         A change acts on one part of the stride, and the body is soon put back. So it is made only once, in a
         twin who sets out just before that part. What it does to later strides is folded into the one period.
         """
-        # A bin before the change is read too, since putting the body back moves it within that bin's last row.
-        starts = {i: self._warm_place + 1 + (FIRST_BINS[i] - self._warm_place - 2) % ROWS for i in changes}
+        starts = {i: self._next_start(i) for i in changes}
         bins = range(min(starts.values()), max(starts.values()) + _PATTERN_BINS)
-        unchanged, answers = self._walked_sums(adjustments, bins), {}
+        unchanged = self._walked_sums(adjustments, bins)
+        answers: dict[int, Array] = {}
         self._warm.restore()
         place = self._warm_place
         for start in sorted(set(starts.values())):
             self._body.adjuster.apply(adjustments)
             self._go(place, start - 1)
             place = start - 1
-            due = sorted((i for i in changes if starts[i] == start), key=IS_STATE.__getitem__)
+            due = sorted((i for i in changes if starts[i] == start), key=lambda i: (IS_STATE[i], i))
             for batch in self._twins.batches(due):
                 length = _STATE_BINS if IS_STATE[batch[0]] else _PATTERN_BINS
-                before = unchanged[start - bins.start :][:length]
                 changed = np.tile(adjustments, (len(batch), 1))
                 changed[range(len(batch)), batch] += [changes[i] for i in batch]
-                for i, sums in zip(batch, self._twins_sums(changed, range(start, start + length)), strict=True):
-                    answers[i] = _folded(sums - before, start, self.period * BINS)
+                added = self._twins_sums(changed, range(start, start + length))
+                added -= unchanged[start - bins.start :][:length]
+                answers.update(zip(batch, _folded(added, start, self.period * BINS), strict=True))
         return answers
 
-    def _twins_sums(self, adjustments: Array, bins: range) -> list[Array]:
+    def _next_start(self, adjustment: int) -> int:
+        """The first bin that is read for it. Putting the body back shows in the bin that ends there."""
+        earliest = self._warm_place + 1
+        return earliest + (FIRST_BINS[adjustment] - 1 - earliest) % ROWS
+
+    def _twins_sums(self, adjustments: Array, bins: range) -> Array:
+        """They set out a bin early and go on for one more, so that their logs cover the edges."""
         bodies = self._twin_bodies[: len(adjustments)]
         since_row = int(bodies[0].clock["step"])
         for body, own in zip(bodies, adjustments, strict=True):
             body.adjuster.apply(own)
-        _walk(bodies, lambda until: all(self._twins.stay_up(until)), bins.start - 1, bins.stop + 1)
+        walk_together(bodies, lambda until: all(self._twins.stay_up(until)), bins.start - 1, bins.stop + 1)
         edges = bodies[0].reader.edges(since_row, bins)
-        return [body.sums(edges, bins) for body in bodies]
+        return np.array([body.sums(edges, bins) for body in bodies])
 
     def _walked_sums(self, adjustments: Array, bins: range) -> Array:
         self._warm.restore()
@@ -220,12 +167,32 @@ class Stepper:
         self.stage.set_down()
 
     def _go(self, start: int, stop: int) -> None:
-        _walk([self._body], self._stays_up, start, stop)
+        walk_together([self._body], self._stays_up, start, stop)
+
+
+def changed_sums(steppers: Sequence[Stepper], adjustments: Array, changes: Mapping[int, float]) -> Array:
+    """The sums of a period with these adjustments, and then with each of the `changes` to them alone."""
+    parts: dict[int, dict[int, float]] = defaultdict(dict)
+    for i in changes.keys() & range(len(FIRST_BINS)):
+        parts[FIRST_BINS[i]][i] = changes[i]
+    # Threads share out the parts of the stride.
+    count = min(len(steppers), len(parts))
+    shares = [ChainMap(*list(parts.values())[k::count]) for k in range(count)]
+    answers = ChainMap(
+        *share_out(steppers[:count], lambda own, share: own.answers(adjustments, share), shares)
+    )
+    sums = [steppers[0].sums(adjustments, _SLOPE_SETTLING)]
+    for i, change in changes.items():
+        if i in answers:
+            sums.append(sums[0] + answers[i])
+        else:  # the pace and the lean act all the time
+            sums.append(steppers[0].sums(adjustments + change * (np.arange(COUNT) == i), _SLOPE_SETTLING))
+    return np.array(sums)
 
 
 def _folded(sums: Array, first_bin: int, period_bins: int) -> Array:
-    """With each bin added to its like in one period."""
-    offset = first_bin % period_bins
-    whole_periods = np.zeros((math.ceil((offset + len(sums)) / period_bins) * period_bins, *sums.shape[1:]))
-    whole_periods[offset : offset + len(sums)] = sums
-    return whole_periods.reshape(-1, period_bins, *sums.shape[1:]).sum(axis=0)
+    """Of (walks, bins, ...), with each bin added to its like in one period."""
+    folded = np.zeros((len(sums), period_bins, *sums.shape[2:]))
+    for k in range(sums.shape[1]):
+        folded[:, (first_bin + k) % period_bins] += sums[:, k]
+    return folded

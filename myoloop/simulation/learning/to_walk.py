@@ -23,15 +23,15 @@ from myoloop.jobs.threads import one_blas_thread
 from myoloop.models import Subject
 from myoloop.models.record import MeanStride
 from myoloop.recordings import JOINTS
+from myoloop.simulation.abreast import in_batches
 from myoloop.simulation.learning.battery import BATTERY, PUSH_N_KG, results_of
 from myoloop.simulation.learning.challenges import Challenge, Walkway, Walkways
-from myoloop.simulation.abreast import in_batches
-from myoloop.simulation.walking.walking_world import WalkingWorld
 from myoloop.simulation.learning.memorising import last_stride
 from myoloop.simulation.learning.misfit import misfit
 from myoloop.simulation.walking.parameters import HIGH, LOW, NAMES, PATTERN, SCALE, START
 from myoloop.simulation.walking.recorded_gait import RecordedGait
 from myoloop.simulation.walking.walker import BatteryResult, Walker, fingerprint, make_walker
+from myoloop.simulation.walking.walking_world import WalkingWorld
 
 #: The most stages in which the hand is taken away; the strength above which the fit is nearly linear, and
 #: that below which the hand is gone.

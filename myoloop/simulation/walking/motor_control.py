@@ -197,8 +197,12 @@ def recruit(control: Control, k: int, leg: Leg, step: int, noise: Array, onset: 
     for first in range(0, count, WIDTH):
         m = min(first, count - WIDTH)  # the last vector may overlap the one before
         drive = load(at_row, m) + abs(share) * (load(at_near, m) - load(at_row, m))
-        drive += knee_nm_kg * load(control.reflex_drive, m) + ankle_nm_kg * load(control.reflex_drive, count + m)
-        store(wearer.excitation, m, smaller(larger((load(control.tonic, m) + drive) * load(noise, m), 0.0), 1.0))
+        drive += knee_nm_kg * load(control.reflex_drive, m) + ankle_nm_kg * load(
+            control.reflex_drive, count + m
+        )
+        store(
+            wearer.excitation, m, smaller(larger((load(control.tonic, m) + drive) * load(noise, m), 0.0), 1.0)
+        )
     spastic = wearer.habits[0].spastic
     for m in range(count):
         if spastic or wearer.muscles[m].share < 1.0 or wearer.muscles[m].tiring:

@@ -100,7 +100,9 @@ class WalkingWorld(Stage):
         self.devices = [leg_settings.device for leg_settings in settings]
         prompt, trial = with_delay(subject, 0.0), still_trial(subject, gait)
         legs = tuple(
-            make_leg(prompt, trial, controllers[k], settings[k], lead, steps, HIPS + LEG_LINKS * k, replays=False)
+            make_leg(
+                prompt, trial, controllers[k], settings[k], lead, steps, HIPS + LEG_LINKS * k, replays=False
+            )
             for k in range(2)
         )
         straightest_rad = min(min(gait.angles_rad["knee"]) - _SPARE_RAD, _STRAIGHT_RAD)
@@ -158,7 +160,7 @@ class WalkingWorld(Stage):
         return [self.course.control.aim, self.course.control.drive, self.course.control.emg]
 
     def logs(self) -> list[np.ndarray]:
-        logs = [self.course.body_log, self.course.side_log]
+        logs: list[np.ndarray] = [self.course.body_log, self.course.side_log]
         for leg in self.world.legs:
             logs += [leg.log, leg.muscle_log, leg.emg_log, leg.sensors.log, leg.device.motor_log]
         return logs
