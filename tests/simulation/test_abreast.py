@@ -14,8 +14,9 @@ from myoloop.simulation import Settings
 from myoloop.simulation.abreast import in_batches
 from myoloop.simulation.learning.adjustments import COUNT, PER_LEG, named
 from myoloop.simulation.learning.challenges import Challenge, Walkway, Walkways
+from myoloop.simulation.learning.changes import changed_sums
 from myoloop.simulation.learning.gait_cost import gaps
-from myoloop.simulation.learning.stepping import Stepper, changed_sums
+from myoloop.simulation.learning.stepping import Stepper
 from myoloop.simulation.learning.walkers import Learning
 from myoloop.simulation.loop import Loop
 from myoloop.simulation.run_spec import describe_run
@@ -132,7 +133,7 @@ def test_each_of_unlike_wearers_walks_or_falls_as_they_do_alone(spec, tendon, fo
 
 
 @pytest.mark.parametrize("period", [1, 2])
-def test_a_change_that_is_followed_once_tells_what_it_does_in_every_stride(spec, period):
+def test_a_brief_trial_of_a_change_tells_what_it_does_to_a_settled_gait(spec, period):
     stepper = Stepper(spec("proportional", {"device.joints": "ankle", "device.gain": 0.3}), period)
     adjustments, sizes = stepper.as_learned(), np.zeros(COUNT)
     legs = named(sizes)["legs"]

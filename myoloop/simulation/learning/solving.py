@@ -16,9 +16,10 @@ from myoloop._arrays import Array
 from myoloop.calibration.optimiser import Quadratic, bounded_step
 from myoloop.jobs.threads import run_all
 from myoloop.simulation.learning.adjustments import COUNT, PER_LEG, named
+from myoloop.simulation.learning.changes import changed_sums
 from myoloop.simulation.learning.gait_cost import GaitCost, energy_j_kg_m, gaps
 from myoloop.simulation.learning.mid_stance import GAPS
-from myoloop.simulation.learning.stepping import Stepper, changed_sums
+from myoloop.simulation.learning.stepping import Stepper
 from myoloop.simulation.learning.striders import Fell
 
 

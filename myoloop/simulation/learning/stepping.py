@@ -5,7 +5,6 @@ is measured. So a poor gait has a cost and is no fall, and a gait with no gap is
 controllers are never put back, which is why a controller can be a black box.
 """
 
-from collections import ChainMap, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from myoloop._arrays import Array
-from myoloop.jobs.threads import share_out
 from myoloop.simulation.learning.adjustments import COUNT, FIRST_BINS, IS_STATE, named
 from myoloop.simulation.learning.step_table import BINS, PUT_BACK, ROWS
 from myoloop.simulation.learning.striders import Strider, stops, walk_to, walk_together
@@ -33,8 +31,6 @@ _STRIDES = 7
 #: The bins for which the answer to a change is followed, until it has all but died out. A change of the
 #: pattern lasts for 16 of them, and a change of state for an instant.
 _PATTERN_BINS, _STATE_BINS = 36, 26
-#: The steps that a change which acts all the time is walked for, before it is read.
-_SLOPE_SETTLING = 1
 
 
 def with_gait(spec: RunSpec, gait: PractisedGait | None, *, seeking: bool = False) -> RunSpec:
@@ -101,10 +97,16 @@ class Stepper:
 
     def sums(self, adjustments: Array, settling_steps: int) -> Array:
         """Of one period, from a mid-stance of the calibrated leg."""
-        first = (self._warm_place // BINS + 1 + settling_steps) * BINS
-        return np.roll(
-            self._walked_sums(adjustments, range(first, first + self.period * BINS)), first, axis=0
-        )
+        bins = self._period_after(settling_steps)
+        return np.roll(self._walked_sums(adjustments, bins), bins.start, axis=0)
+
+    def sums_abreast(self, adjustments: Sequence[Array], settling_steps: int) -> Array:
+        """`sums` for each of these `adjustments`, which must agree in their pace."""
+        bins, sums = self._period_after(settling_steps), []
+        self._warm.restore()
+        for batch in self._twins.batches(adjustments):
+            sums.append(self._twins_sums(batch, self._warm_place, bins))
+        return np.roll(np.concatenate(sums), bins.start, axis=1)
 
     def walk(self, adjustments: Array, settling_steps: int) -> Array:
         """The table of one period."""
@@ -114,10 +116,10 @@ class Stepper:
         return self._body.reader.tables(sums)
 
     def answers(self, adjustments: Array, changes: Mapping[int, float]) -> dict[int, Array]:
-        """What each of a leg's adjustments, changed alone, adds to the sums of a period.
+        """What each of these changes to a leg's adjustments, made alone, adds to the sums of a stride.
 
         A change acts on one part of the stride, and the body is soon put back. So it is made only once, in a
-        twin who sets out just before that part. What it does to later strides is folded into the one period.
+        twin who sets out just before that part. What it does to the next stride is added to this one.
         """
         starts = {i: self._next_start(i) for i in changes}
         bins = range(min(starts.values()), max(starts.values()) + _PATTERN_BINS)
@@ -134,23 +136,28 @@ class Stepper:
                 length = _STATE_BINS if IS_STATE[batch[0]] else _PATTERN_BINS
                 changed = np.tile(adjustments, (len(batch), 1))
                 changed[range(len(batch)), batch] += [changes[i] for i in batch]
-                added = self._twins_sums(changed, range(start, start + length))
+                added = self._twins_sums(list(changed), place, range(start, start + length))
                 added -= unchanged[start - bins.start :][:length]
-                answers.update(zip(batch, _folded(added, start, self.period * BINS), strict=True))
+                in_stride = np.pad(added, ((0, 0), (0, ROWS - length), (0, 0), (0, 0)))
+                answers.update(zip(batch, np.roll(in_stride, start, axis=1), strict=True))
         return answers
+
+    def _period_after(self, settling_steps: int) -> range:
+        first = (self._warm_place // BINS + 1 + settling_steps) * BINS
+        return range(first, first + self.period * BINS)
 
     def _next_start(self, adjustment: int) -> int:
         """The first bin that is read for it. Putting the body back shows in the bin that ends there."""
         earliest = self._warm_place + 1
         return earliest + (FIRST_BINS[adjustment] - 1 - earliest) % ROWS
 
-    def _twins_sums(self, adjustments: Array, bins: range) -> Array:
-        """They set out a bin early and go on for one more, so that their logs cover the edges."""
+    def _twins_sums(self, adjustments: Sequence[Array], place: int, bins: range) -> Array:
+        """They set out from `place`. That and their last bin lie outside `bins`, to cover the edges."""
         bodies = self._twin_bodies[: len(adjustments)]
         since_row = int(bodies[0].clock["step"])
         for body, own in zip(bodies, adjustments, strict=True):
             body.adjuster.apply(own)
-        walk_together(bodies, lambda until: all(self._twins.stay_up(until)), bins.start - 1, bins.stop + 1)
+        walk_together(bodies, lambda until: all(self._twins.stay_up(until)), place, bins.stop + 1)
         edges = bodies[0].reader.edges(since_row, bins)
         return np.array([body.sums(edges, bins) for body in bodies])
 
@@ -168,31 +175,3 @@ class Stepper:
 
     def _go(self, start: int, stop: int) -> None:
         walk_together([self._body], self._stays_up, start, stop)
-
-
-def changed_sums(steppers: Sequence[Stepper], adjustments: Array, changes: Mapping[int, float]) -> Array:
-    """The sums of a period with these adjustments, and then with each of the `changes` to them alone."""
-    parts: dict[int, dict[int, float]] = defaultdict(dict)
-    for i in changes.keys() & range(len(FIRST_BINS)):
-        parts[FIRST_BINS[i]][i] = changes[i]
-    # Threads share out the parts of the stride.
-    count = min(len(steppers), len(parts))
-    shares = [ChainMap(*list(parts.values())[k::count]) for k in range(count)]
-    answers = ChainMap(
-        *share_out(steppers[:count], lambda own, share: own.answers(adjustments, share), shares)
-    )
-    sums = [steppers[0].sums(adjustments, _SLOPE_SETTLING)]
-    for i, change in changes.items():
-        if i in answers:
-            sums.append(sums[0] + answers[i])
-        else:  # the pace and the lean act all the time
-            sums.append(steppers[0].sums(adjustments + change * (np.arange(COUNT) == i), _SLOPE_SETTLING))
-    return np.array(sums)
-
-
-def _folded(sums: Array, first_bin: int, period_bins: int) -> Array:
-    """Of (walks, bins, ...), with each bin added to its like in one period."""
-    folded = np.zeros((len(sums), period_bins, *sums.shape[2:]))
-    for k in range(sums.shape[1]):
-        folded[:, (first_bin + k) % period_bins] += sums[:, k]
-    return folded
