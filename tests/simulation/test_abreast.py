@@ -132,13 +132,12 @@ def test_each_of_unlike_wearers_walks_or_falls_as_they_do_alone(spec, tendon, fo
         )
 
 
-@pytest.mark.parametrize("period", [1, 2])
-def test_a_brief_trial_of_a_change_tells_what_it_does_to_a_settled_gait(spec, period):
-    stepper = Stepper(spec("proportional", {"device.joints": "ankle", "device.gain": 0.3}), period)
+def test_a_change_that_is_made_once_tells_what_it_does_in_every_stride(spec):
+    stepper = Stepper(spec("proportional", {"device.joints": "ankle", "device.gain": 0.3}), period=2)
     adjustments, sizes = stepper.as_learned(), np.zeros(COUNT)
     legs = named(sizes)["legs"]
-    legs["drive"][0, 1, 4], legs["drive"][period - 1, 3, 0], legs["hip"][0, 7] = 0.03, 0.03, 0.01
-    legs["aim"][period - 1, 0, 9], legs["states"][0, 0, 2], legs["states"][period - 1, 1, 9] = (
+    legs["drive"][0, 1, 4], legs["drive"][1, 3, 0], legs["hip"][0, 7] = 0.03, 0.03, 0.01
+    legs["aim"][1, 0, 9], legs["states"][0, 0, 2], legs["states"][1, 1, 9] = (
         0.005,
         0.005,
         0.05,
@@ -149,11 +148,20 @@ def test_a_brief_trial_of_a_change_tells_what_it_does_to_a_settled_gait(spec, pe
     settled = stepper.walk(adjustments, 5)
     for (i, change), table in zip(changes.items(), followed, strict=True):
         changed = adjustments.copy()
-        changed[[i, i + PER_LEG] if period == 1 else i] += change
+        changed[i] += change
         walked = stepper.walk(changed, 5)
         for read in (np.asarray, gaps):
             effect = read(walked) - read(settled)
             assert np.linalg.norm(read(table) - read(usual) - effect) < 0.25 * np.linalg.norm(effect)
+
+
+def test_changes_to_both_legs_are_walked_abreast_as_they_are_one_by_one(spec):
+    stepper = Stepper(spec("proportional", {"device.joints": "ankle", "device.gain": 0.3}), period=1)
+    adjustments, changes = stepper.as_learned(), dict.fromkeys(range(0, PER_LEG, 10), 0.01)
+    stepper.warm_up(adjustments)
+    for i, sums in zip(changes, changed_sums([stepper], adjustments, changes)[1:], strict=True):
+        changed = adjustments + 0.01 * np.isin(np.arange(COUNT), [i, i + PER_LEG])
+        np.testing.assert_allclose(sums, stepper.sums(changed, 1), atol=1e-4)
 
 
 def test_batches_fit_the_lanes_and_keep_the_order():

@@ -116,7 +116,7 @@ class TestPractice:
             def step(self, reading):
                 return 0.0, -40.0 * max(reading.angles_rad[1], 0.0) * bool(reading.foot_contact)
 
-        monkeypatch.setattr(practice, "_ADAPTED", practice._ADAPTED._replace(most_rounds=1))
+        monkeypatch.setattr(practice, "_ADAPTED", practice._ADAPTED._replace(most_rounds=3))
         run = run_once(practice.practise(replace(spec(), controller=Spring)))
         assert not run.walk.fell and run.muscle_nm["ankle"].min() > alone.muscle_nm["ankle"].min() + 3
         assert run.scores.walking.practice_converged == 0

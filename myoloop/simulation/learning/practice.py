@@ -34,7 +34,7 @@ from myoloop.simulation.walking.walk import SWING
 from myoloop.simulation.walking.walking_world import WalkingWorld
 
 #: The usual gait is held to more than those that start from it, so that they find nothing that it left.
-_USUAL, _ADAPTED = Goal(4, 0.003, 0.04, 30), Goal(3, 0.006, 0.1, 24)
+_USUAL, _ADAPTED = Goal(3, 0.003, 0.04, 30, drifting_rounds=8), Goal(3, 0.006, 0.1, 24)
 #: A gait is kept to if a free walk of this length costs no more than this share above the solved one.
 _CHECK_S, _EXCESS = 10.0, 0.05
 #: While a gait is not kept to, or the last of these pushes fells it, the reflexes are tuned on each in turn.

@@ -55,6 +55,8 @@ _NOISE, _DETOUR = 0.005, 3.0
 _CLOSING_MOVES, _CLOSING = 2, 50
 #: Earlier slopes are forgotten when a round gains this much.
 _FORGETTING = 0.06
+#: While a gait drifts: the most earlier slopes that count, its damping, and the most loss that may be noise.
+_DRIFT_ROUNDS_IN_SLOPES, _DRIFT_DAMPING, _DRIFT_LOSS = 3.0, 0.01, 0.015
 #: A gait with no gap wider than this is steady.
 _CLOSED = 0.5
 #: The device and the impairment are brought in by levels, each of which opens no gap wider than this.
@@ -72,6 +74,8 @@ class Goal(NamedTuple):
     gain_j_kg_m: float
     promise_j_kg_m: float
     most_rounds: int
+    #: Further rounds, in which a converged gait follows the averaged slopes.
+    drifting_rounds: int = 0
 
 
 class Gait(NamedTuple):
@@ -132,6 +136,8 @@ class Solver:
             settled = quiet >= goal.quiet_rounds and promised < excused_j_kg_m
             if converged := settled and gait.widest_gap < _CLOSED:
                 break
+        for _ in range(goal.drifting_rounds if converged else 0):
+            gait = self._drifted(gait)
         gait = self._closed(gait)
         return Solution(self._adjustments(gait.place), energy_j_kg_m(gait.table), converged)
 
@@ -243,6 +249,22 @@ class Solver:
         self._differences = _NARROW if gained > max(promised / 3, _FORGETTING / 2) else _WIDE
         self._rounds_in_slopes *= math.exp(-gained / _FORGETTING)
         return best, gained, promised
+
+    def _drifted(self, start: Gait) -> Gait:
+        """Along a flat valley, a walk's noise hides a gain that averaged slopes still show."""
+        self._differences = _WIDE
+        self._rounds_in_slopes = min(self._rounds_in_slopes, _DRIFT_ROUNDS_IN_SLOPES)
+        self._measure_slopes(start.place)
+        modelled = self._best_of_model(start, _DRIFT_DAMPING)
+        self._prices = 2 * _GAP_IN_MOVE * gaps(modelled.table)
+        moved = self._moved(start, modelled.place, _DRIFT_DAMPING, self._merit(start) - self._merit(modelled))
+        if (
+            moved is None
+            or moved.widest_gap > _CLOSED
+            or self._merit(moved) > self._merit(start) + _DRIFT_LOSS
+        ):
+            return start
+        return self._warmed_up(moved.place)
 
     def _moved(self, start: Gait, place: Array, damping: float, expected: float) -> Gait | None:
         """A move that falls short may only have opened gaps, so they are closed before it is judged."""
