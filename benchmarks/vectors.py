@@ -61,9 +61,15 @@ def jobs():
     return found
 
 
-@inline
 def load(array, index):
-    return array.flat[np.uint64(index)]
+    """Only kernels call it."""
+
+
+@numba.extending.overload(load, inline="always")
+def _load(array, index):
+    if array == numba.float64:
+        return lambda array, index: array
+    return lambda array, index: array.flat[np.uint64(index)]
 
 
 @inline

@@ -14,14 +14,16 @@ from statistics import median
 
 import walking_in_opensim
 from closed_loop import REPEATS, bare_step_s, seconds
-from common import DATA, ROOT, UNIT, measure, show
+from common import DATA, ROOT, UNIT, in_turn_s, measure, show
 
 import myoloop
 from myoloop.controllers import CONTROLLERS
 from myoloop.simulation import Settings
 from myoloop.simulation.loop import Loop
+from myoloop.simulation.rewinding import Moment
 from myoloop.simulation.run_spec import RunSpec
 from myoloop.simulation.scenarios import make_scenario
+from myoloop.simulation.twins import Twins
 from myoloop.simulation.walking.walker import load_walker
 from myoloop.workflows import synthetic_person
 
@@ -54,6 +56,23 @@ def millisecond(study, folder):
     for name in sorted(set(CONTROLLERS) - {"none", "decoder-position"}):
         ratio = median(millisecond_s(name) / millisecond_s("none") for _ in range(REPEATS))
         show(f"a millisecond with {name} on both legs, over one with none", f"{ratio:.2f}", "1.3")
+
+    for name in ("none", "proportional", "emg-driven", "assist-as-needed"):
+        leader = Loop(RunSpec(task, settings, subject, name, subject))
+        leader.advance(3000)
+        twins, start = Twins(leader), Moment(leader)
+
+        def one_by_one(leader=leader, start=start, twins=twins):
+            for _ in twins.loops:
+                leader.advance(5000)
+                start.restore()
+
+        def abreast(twins=twins):
+            for _ in twins.batches(twins.loops):
+                twins.stay_up(5000)
+
+        alone_s, abreast_s = in_turn_s([one_by_one, abreast], REPEATS)
+        show(f"eight walks with {name}: one by one, over abreast", f"{alone_s / abreast_s:.1f}")
 
     def cost(duration_s):
         longer = settings.override({"simulation.duration_s": duration_s})

@@ -114,7 +114,7 @@ def run(
                 studies, output, controllers=controller, weakness=weakness, walking=walking,
                 jobs=jobs, scheduler=scheduler, fresh=fresh, progress=progress,
             )  # fmt: skip
-    _show_cohort(cohort, output)
+    _show_cohort(cohort, output, verbose=verbose)
 
 
 _SESSION_HELP = (
@@ -311,7 +311,7 @@ def _show_paragraphs(texts: Iterable[str]) -> None:
     say("")
 
 
-def _show_cohort(cohort: "Cohort", output: Path) -> None:
+def _show_cohort(cohort: "Cohort", output: Path, *, verbose: bool) -> None:
     from myoloop.reports.cohort_page import (
         controller_table,
         prediction_table,
@@ -330,13 +330,15 @@ def _show_cohort(cohort: "Cohort", output: Path) -> None:
         for text in member.warnings:
             warn(printable(f"{member.name}: {text}" if count > 1 else text))
     show_notes(cohort.notes)
-    show_tables(study_table(cohort), prediction_table(cohort), controller_table(cohort), most_rows=100)
-    show_tables(verdict_table(cohort), walking_verdict_table(cohort), most_rows=100)
+    shown = [study_table(cohort), prediction_table(cohort), controller_table(cohort)]
+    shown += [verdict_table(cohort), walking_verdict_table(cohort)]
+    # The last table that has rows is the nearest to an answer.
+    show_tables(*(shown if verbose else [table for table in shown if table.rows][-1:]), most_rows=100)
     about = cohort.members[0].metrics.get("verdict_summary") if count == 1 else None
     _show_paragraphs([*about["notes"], *about["findings"]] if about else ())
     if resumed := sum(member.resumed for member in cohort.members):
         say(f"Already finished, and not run again: {resumed} of {count}.")
-    say(f"Wrote {output / 'report.html'}")
+    say(f"Wrote {output / 'report.html'}" + ("" if verbose else ". --verbose prints its tables here."))
     if failed:
         lines = [printable(f"  {member.name}: {' '.join(str(member.error).split())}") for member in failed]
         raise kind("\n".join([f"{len(failed)} of {count} studies failed.", *lines]))

@@ -15,8 +15,10 @@ pytestmark = pytest.mark.slow
 def test_a_bad_study_stops_no_other_and_only_changed_ones_run_again(copy_study, cli, tmp_path):
     first, second = copy_study(folder="p01"), copy_study("[wearer]\nweakness = 0.5\n", "=p02")
     studies, out = (first, copy_study("[wearer\n", "p03"), second, tmp_path / "absent.toml"), tmp_path / "out"
-    status, _, err = cli("run", *studies, "-o", out)
+    status, said, err = cli("run", *studies, "-o", out)
     assert status == 2 and "2 of 4 studies failed" in err and "p03: " in err and "Traceback" not in err
+    in_full = cli("run", *studies, "--verbose", "-o", out)[1]
+    assert "--verbose" in said and len(said.splitlines()) < len(in_full.splitlines()) / 2
 
     assert cli("run", first, "-o", tmp_path / "alone")[0] == 0
     for path in (path for path in (tmp_path / "alone").rglob("*") if path.is_file()):
