@@ -28,6 +28,23 @@ from myoloop.simulation.walking.walker import load_walker
 from myoloop.workflows import synthetic_person
 
 
+def gain_abreast(leader):
+    leader.advance(3000)
+    twins, start = Twins(leader), Moment(leader)
+
+    def one_by_one():
+        for _ in twins.loops:
+            leader.advance(5000)
+            start.restore()
+
+    def abreast():
+        for _ in twins.batches(twins.loops):
+            twins.stay_up(5000)
+
+    alone_s, abreast_s = in_turn_s([one_by_one, abreast], REPEATS)
+    return alone_s / abreast_s
+
+
 def millisecond(study, folder):
     subject, walker = myoloop.load_subject(folder / "subject.json"), load_walker(folder / "walker.json")
     trial = myoloop.load_trials(study, use="test", processing=subject.emg)[0][0]
@@ -58,21 +75,8 @@ def millisecond(study, folder):
         show(f"a millisecond with {name} on both legs, over one with none", f"{ratio:.2f}", "1.3")
 
     for name in ("none", "proportional", "emg-driven", "assist-as-needed"):
-        leader = Loop(RunSpec(task, settings, subject, name, subject))
-        leader.advance(3000)
-        twins, start = Twins(leader), Moment(leader)
-
-        def one_by_one(leader=leader, start=start, twins=twins):
-            for _ in twins.loops:
-                leader.advance(5000)
-                start.restore()
-
-        def abreast(twins=twins):
-            for _ in twins.batches(twins.loops):
-                twins.stay_up(5000)
-
-        alone_s, abreast_s = in_turn_s([one_by_one, abreast], REPEATS)
-        show(f"eight walks with {name}: one by one, over abreast", f"{alone_s / abreast_s:.1f}")
+        gain = gain_abreast(Loop(RunSpec(task, settings, subject, name, subject)))
+        show(f"eight walks with {name}: one by one, over abreast", f"{gain:.1f}")
 
     def cost(duration_s):
         longer = settings.override({"simulation.duration_s": duration_s})

@@ -92,22 +92,17 @@ def _operator(symbol: Any, operand: type, emit: Callable[..., Any], result: type
         lower_builtin(symbol, *pair)(_emitted(emit))
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def _unary(name: str) -> Any:
     """One of LLVM's own functions."""
 
-    def emit(builder: Any, *values: Any) -> Any:
-        kind = values[0].type
+    def emit(builder: Any, value: Any) -> Any:
+        kind = value.type
         suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
-        signature = ir.FunctionType(kind, [kind] * len(values))
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), values
-        )
+        signature = ir.FunctionType(kind, [kind])
+        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+        return builder.call(function, [value])
 
-    return emit
-
-
-def _unary(name: str) -> Any:
-    return intrinsic(lambda typing, x: (_widest(x)(x), _emitted(_llvm(name))))
+    return intrinsic(lambda typing, x: (_widest(x)(x), _emitted(emit)))
 
 
 def _fused(name: str) -> Callable[..., Any]:
@@ -134,6 +129,17 @@ sqrt, exp, magnitude, nearest_whole = map(_unary, ("sqrt", "exp", "fabs", "rint"
 #: Both return their second argument when the first is NaN.
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+@intrinsic
+def within(typing: Any, value: Any, low: Any, high: Any) -> Any:
+    """The value, held from `low` to `high`. NaN stays NaN."""
+
+    def emit(builder: Any, value: Any, low: Any, high: Any) -> Any:
+        raised = builder.select(builder.fcmp_ordered("<", value, low), low, value)
+        return builder.select(builder.fcmp_ordered(">", value, high), high, raised)
+
+    return _widest(value, low, high)(value, low, high), _emitted(emit)
 
 
 @intrinsic

@@ -99,7 +99,7 @@ def run(
             _show_both_legs(results, output)
             return
         _show_run(results, verbose=verbose)
-        say(f"Wrote {output / 'report.html'}" + ("" if verbose else ". --verbose prints its tables here."))
+        _say_where(output, verbose=verbose)
         return
 
     from myoloop.experiments.cohort.batch import Batch
@@ -265,6 +265,10 @@ def _show_run(results: "Results", *, verbose: bool) -> None:
     _show_answers(results.answers())
 
 
+def _say_where(output: Path, *, verbose: bool) -> None:
+    say(f"Wrote {output / 'report.html'}" + ("" if verbose else ". --verbose prints its tables here."))
+
+
 def _show_answers(answers: Iterable["Answer"]) -> None:
     from myoloop.reports.answers import RECORDINGS_QUESTION
 
@@ -338,7 +342,7 @@ def _show_cohort(cohort: "Cohort", output: Path, *, verbose: bool) -> None:
     _show_paragraphs([*about["notes"], *about["findings"]] if about else ())
     if resumed := sum(member.resumed for member in cohort.members):
         say(f"Already finished, and not run again: {resumed} of {count}.")
-    say(f"Wrote {output / 'report.html'}" + ("" if verbose else ". --verbose prints its tables here."))
+    _say_where(output, verbose=verbose)
     if failed:
         lines = [printable(f"  {member.name}: {' '.join(str(member.error).split())}") for member in failed]
         raise kind("\n".join([f"{len(failed)} of {count} studies failed.", *lines]))

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from myoloop._arrays import Records, fields
+from myoloop._intrinsics.vectors import within
 from myoloop._jit import kernel
 from myoloop.controllers._guard import NO_SWITCH
 from myoloop.controllers.compiled import (
@@ -20,7 +21,6 @@ from myoloop.controllers.compiled import (
     Sample,
     Stage,
     make_sample,
-    within,
 )
 from myoloop.controllers.interface import ANKLE, NonNegative, Reading, Setup, following
 from myoloop.controllers.phase import GaitFollower, PhaseSettings, calibration_strides, gait_follower

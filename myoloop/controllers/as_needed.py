@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from myoloop._arrays import Array, Records, fields
+from myoloop._intrinsics.vectors import within
 from myoloop._jit import kernel, part
 from myoloop.controllers.compiled import (
     ANGLE,
@@ -19,7 +20,6 @@ from myoloop.controllers.compiled import (
     Sample,
     Stage,
     make_sample,
-    within,
 )
 from myoloop.controllers.interface import NonNegative, Positive, Reading, Setup, following
 from myoloop.controllers.model_based import WearerMoment

@@ -12,7 +12,7 @@ import numpy as np
 from myoloop._arrays import Array, Records, fields
 from myoloop._intrinsics.bundle import bundle
 from myoloop._intrinsics.calls import address_of, call_at
-from myoloop._jit import bind, inline, part
+from myoloop._jit import bind, part
 from myoloop.controllers._guard import NO_SWITCH
 from myoloop.controllers.interface import Controller, Reading, Setup
 from myoloop.recordings import JOINTS
@@ -110,11 +110,6 @@ def calls_of(controller: Any, sample: Sample) -> list[Call]:
     modules = type(controller).__module__, getattr(controller.step, "__module__", None)
     built_in = all(str(module).startswith("myoloop.") for module in modules)
     return controller._calls(sample) if built_in and isinstance(controller, CompiledController) else []
-
-
-@inline
-def within(value: float, low: float, high: float) -> float:
-    return high if value > high else low if value < low else value
 
 
 @part

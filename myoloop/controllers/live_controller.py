@@ -101,7 +101,7 @@ class LiveController:
         self._calls = calls_of(controller, sample)  # which keeps their bundles alive
         #: For the simulator: a built-in controller's step, on the sample that `observe` passed.
         self.program = Program(sample, np.array(self._calls, np.int64).reshape(-1, 2).copy())
-        self.program.calls.flags.writeable = False
+        self.program.calls.flags.writeable = False  # so that no twin is handed these addresses
 
     @property
     def slack(self) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from myoloop._arrays import Records, fields
+from myoloop._intrinsics.vectors import within
 from myoloop._jit import kernel
-from myoloop.controllers.compiled import within
 from myoloop.controllers.interface import ControllerSettings, NonNegative, Share
 from myoloop.controllers.need import FOLLOWED
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from myoloop._arrays import Records, fields
+from myoloop._intrinsics.vectors import within
 from myoloop._jit import kernel
 from myoloop.controllers.compiled import (
     ANGLE,
@@ -18,7 +19,6 @@ from myoloop.controllers.compiled import (
     Sample,
     Stage,
     make_sample,
-    within,
 )
 from myoloop.controllers.intent import DecodingSettings, Intent
 from myoloop.controllers.interface import NonNegative, PerJoint, Positive, Reading, Setup, following

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from myoloop._arrays import Records, fields
+from myoloop._intrinsics.vectors import within
 from myoloop._jit import kernel
 from myoloop.controllers.compiled import (
     ANGLE,
@@ -18,7 +19,6 @@ from myoloop.controllers.compiled import (
     Sample,
     Stage,
     make_sample,
-    within,
 )
 from myoloop.controllers.interface import ControllerSettings, PerJoint, Reading, Setup, Share
 from myoloop.controllers.phase import GaitFollower, PhaseSettings, gait_follower

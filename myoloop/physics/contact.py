@@ -6,16 +6,11 @@ Friction is a damped spring that is anchored where the sphere landed, and slips 
 """
 
 from myoloop._arrays import Record, Records, fields
-from myoloop._intrinsics.vectors import Real, larger, smaller, some, sqrt
+from myoloop._intrinsics.vectors import Real, larger, smaller, some, sqrt, within
 from myoloop._jit import inline, kernel
 
 #: A post with a round top. Only `link` meets it; -1 is none.
 OBSTACLE = fields("x_m height_m radius_m", integers="link")
-
-
-@inline
-def _within(force_n: Real, most_n: Real) -> Real:
-    return smaller(larger(force_n, -most_n), most_n)
 
 
 @inline
@@ -35,8 +30,8 @@ def _press(
     damping = smaller(elastic_n * sphere.dissipation_s_m, sphere.max_damping_n_s_m)
     normal_n, slip_m_s = larger(elastic_n - damping * (vx * nx + vy * ny), 0.0), vx * ny - vy * nx
     most_n = sphere.friction * normal_n
-    spring_n = _within(sphere.grip_n_m * (stretch_m + slip_m_s * step_s), most_n)
-    along_n = -_within(spring_n + sphere.grip_n_s_m * slip_m_s, most_n)
+    spring_n = within(sphere.grip_n_m * (stretch_m + slip_m_s * step_s), -most_n, most_n)
+    along_n = -within(spring_n + sphere.grip_n_s_m * slip_m_s, -most_n, most_n)
     fx, fy = normal_n * nx + along_n * ny, normal_n * ny - along_n * nx
     f.contact_w += x * fy - y * fx
     f.contact_x += fx

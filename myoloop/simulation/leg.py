@@ -159,9 +159,9 @@ def make_leg(
     )
 
 
-def muscle_response(leg: Leg, samples: slice) -> MuscleResponse:
-    """What the muscles did over these `samples` of their log."""
-    log, muscles = leg.muscle_log[samples], leg.muscles
+def muscle_response(leg: Leg, samples: int) -> MuscleResponse:
+    """What the muscles did over the first `samples` of their log."""
+    log, muscles = leg.muscle_log[:samples], leg.muscles
     states = np.array([log["activation"], log["length_m"], log["fibre_m"], log["fibre_m_s"]])
     elastic = bool(muscles.clock["elastic"][0])
     return describe(muscles.muscles, muscles.tables, states, log["force_n"].copy(), elastic=elastic)

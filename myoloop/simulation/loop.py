@@ -262,7 +262,7 @@ class Loop:
             oscillating=by_joint(np.zeros(log.shape, dtype=bool)),
             slack=log["slack"][:, 0] > 0,
             muscle_time_s=time_s[::every],
-            muscles=muscle_response(leg, slice(samples)),
+            muscles=muscle_response(leg, samples),
             emg=leg.emg_log[:samples],
             setup_notes=(
                 *spec.scenario.notes,

@@ -70,13 +70,9 @@ def electrodes(subject: Subject) -> Array:
     return under / np.maximum(under.sum(axis=0), 1)
 
 
-def envelopes_seen(subject: Subject) -> Array:
-    """(muscles, channels): the envelope that a unit of each muscle's excitation makes."""
-    return np.ascontiguousarray(electrodes(subject) / _gains(subject))
-
-
-def _gains(subject: Subject) -> Array:
-    return np.maximum(mixing_matrix(subject).sum(axis=1, keepdims=True), 1e-9)
+def per_excitation(shares: Array, mixing: Array) -> Array:
+    """(muscles, channels): each muscle's `shares`, over the excitation that unit envelopes give it."""
+    return np.ascontiguousarray(shares / np.maximum(mixing.sum(axis=1, keepdims=True), 1e-9))
 
 
 def drive_kept(subject: Subject, settings: Settings) -> Array:
@@ -148,8 +144,8 @@ def make_wearer(
             subject, muscles["share"] * force_kept(subject, settings), step_s / traits.adaptation_s
         ),
         mixing=mixing,
-        reflex_emg=envelopes_seen(subject),
-        follows=mixing / _gains(subject),
+        reflex_emg=per_excitation(under, mixing),
+        follows=per_excitation(mixing, mixing),
         under=np.ascontiguousarray(under),
         intended=np.column_stack(
             [np.interp(at_s, recorded_s, recorded[:, c]) for c in channel_order(subject, trial)]

@@ -13,7 +13,7 @@ from myoloop.controllers import CONTROLLERS, make_controller
 from myoloop.simulation import Settings
 from myoloop.simulation.abreast import in_batches
 from myoloop.simulation.learning.adjustments import COUNT, PER_LEG, named
-from myoloop.simulation.learning.challenges import Challenge, Walkway, Walkways
+from myoloop.simulation.learning.challenges import Challenge, Walkway, Walkways, bare_world
 from myoloop.simulation.learning.changes import changed_sums
 from myoloop.simulation.learning.gait_cost import gaps
 from myoloop.simulation.learning.stepping import Stepper
@@ -120,7 +120,10 @@ def test_each_of_unlike_wearers_walks_or_falls_as_they_do_alone(spec, tendon, fo
     for faller in (0, 4):
         by_name(vectors[faller])["quadriceps"] = -1.0
     challenge = Challenge(2.5, push_n_kg=1.0, support_ratio=0.1, burden=(1.0, 0.0), noise=0.05, hand=0.02)
-    together, alone = Walkways(subject, walker.gait, 3), Walkway(subject, walker.gait, 3)
+    together, alone = (
+        Walkways(bare_world(subject, walker.gait, 3)),
+        Walkway(bare_world(subject, walker.gait, 3)),
+    )
     stayed_up = together.walk(vectors, challenge)
     assert any(stayed_up) and not all(stayed_up)
     for vector, stage, upright in zip(vectors, together.stages, stayed_up, strict=False):

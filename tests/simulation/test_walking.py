@@ -17,7 +17,7 @@ from myoloop.recordings import read_sto
 from myoloop.reports import load_report
 from myoloop.simulation import Settings, simulate, stability_margins
 from myoloop.simulation.learning.battery import BATTERY, results_of
-from myoloop.simulation.learning.challenges import Challenge, Walkway
+from myoloop.simulation.learning.challenges import Challenge, Walkway, bare_world
 from myoloop.simulation.walking.motor_control import MAX_HIP_NM_KG
 from myoloop.simulation.walking.walker import load_walker, save_walker
 from myoloop.workflows.synthetic import write_synthetic_study
@@ -86,7 +86,7 @@ def test_the_engines_agree(person):
 
 def test_the_stored_walker_still_passes_its_battery(person):
     walker = load_walker(STORED / "walker.json", person.subject)
-    walkway = Walkway(person.subject, walker.gait, 60)
+    walkway = Walkway(bare_world(person.subject, walker.gait, 60))
     results = results_of([walkway.walk(walker.vector, one) for test in BATTERY for one in test.challenges])
     assert walker.steady
     assert all(result.as_it_should for result in results if result.decides), results
@@ -181,7 +181,7 @@ def test_the_device_is_carried(person, side, added_kg):
 
 def test_the_batterys_burden_is_the_unpowered_device(person):
     walker = load_walker(STORED / "walker.json")
-    walkway = Walkway(person.subject, walker.gait, 2)
+    walkway = Walkway(bare_world(person.subject, walker.gait, 2))
     walkway.walk(walker.vector, Challenge(2.0, burden=(60 / person.subject.mass_kg, 0.0)))
     worn = {"device.preset": "geared-motor", "scenario.device_side": "right", "simulation.duration_s": 2}
     knee_rad = person.walk("none", worn).angles_rad["knee"][:2000]

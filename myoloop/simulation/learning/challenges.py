@@ -67,19 +67,18 @@ def _arrays(item: Any) -> Iterator[np.ndarray]:
         yield item
 
 
-def _walking_world(subject: Subject, gait: RecordedGait, longest_s: float) -> WalkingWorld:
+def bare_world(subject: Subject, gait: RecordedGait, longest_s: float) -> WalkingWorld:
+    """With no controller, for walks of up to `longest_s`."""
     settings = Settings(sensors={"preset": "ideal"})
     idle = [LiveController(make_controller("none"), Setup(subject, 200.0)) for _ in range(2)]
     return WalkingWorld(subject, gait, idle, [settings] * 2, round(longest_s / settings.simulation.step_s))
 
 
 class Walkway:
-    """One body that is walked again and again, for up to `longest_s`. It may be the twin of another."""
+    """One body that is walked again and again."""
 
-    def __init__(
-        self, subject: Subject, gait: RecordedGait, longest_s: float, like: WalkingWorld | None = None
-    ) -> None:
-        self.stage = like.twin() if like else _walking_world(subject, gait, longest_s)
+    def __init__(self, stage: WalkingWorld) -> None:
+        self.stage = stage
         world, control = self.stage.world, self.stage.course.control
         changing = [world.clock, world.body, control.balance, control.sides, control.reflexes]
         for leg in world.legs:
@@ -91,7 +90,7 @@ class Walkway:
                 leg.log[:1],
             ]
         self._at_first = [(array, array.copy()) for array in _arrays(tuple(changing))]
-        _, soleus, gastrocnemii, self._quadriceps, _ = muscle_groups(subject)[0]
+        _, soleus, gastrocnemii, self._quadriceps, _ = muscle_groups(stage.subject)[0]
         self._calf, self._step_s = soleus + gastrocnemii, world.clock["step_s"].item()
         self._bundle, self._challenge = bundle(world), Challenge(0.0)
         self._run_steps = bind(run_steps, self._bundle, 1)
@@ -131,15 +130,11 @@ class Walkway:
 
 
 class Walkways:
-    """Several bodies that meet one challenge abreast, for up to `longest_s`."""
+    """A body and its twins, which meet one challenge abreast."""
 
-    def __init__(self, subject: Subject, gait: RecordedGait, longest_s: float) -> None:
-        first = Walkway(subject, gait, longest_s)
-        self._walkways = [
-            first,
-            *(Walkway(subject, gait, longest_s, first.stage) for _ in range(LANE_COUNT - 1)),
-        ]
-        self.stages = [walkway.stage for walkway in self._walkways]
+    def __init__(self, stage: WalkingWorld) -> None:
+        self.stages = [stage, *(stage.twin() for _ in range(LANE_COUNT - 1))]
+        self._walkways = list(map(Walkway, self.stages))
         self._abreast = Abreast(self.stages)
 
     def walk(self, vectors: Sequence[Array], challenge: Challenge) -> list[bool]:

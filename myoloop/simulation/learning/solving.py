@@ -218,11 +218,16 @@ class Solver:
                 break
         return best
 
+    def _modelled_anew(self, start: Gait, damping: float) -> Gait:
+        """The model's best gait once the slopes are measured again. Its gaps set their prices."""
+        self._measure_slopes(start.place)
+        modelled = self._best_of_model(start, damping)
+        self._prices = 2 * _GAP_IN_MOVE * gaps(modelled.table)
+        return modelled
+
     def _round(self, start: Gait) -> tuple[Gait, float, float]:
         """The best gait that one set of slopes leads to, what it gained, and what the model promised."""
-        self._measure_slopes(start.place)
-        modelled = self._best_of_model(start, _DAMPING)
-        self._prices = 2 * _GAP_IN_MOVE * gaps(modelled.table)
+        modelled = self._modelled_anew(start, _DAMPING)
         promised = self._merit(start) - self._merit(modelled)
         best, damping = start, min(max(self._last_damping / 2, _LEAST_DAMPING), _MOST_DAMPING)
         overshot = False
@@ -254,9 +259,7 @@ class Solver:
         """Along a flat valley, a walk's noise hides a gain that averaged slopes still show."""
         self._differences = _WIDE
         self._rounds_in_slopes = min(self._rounds_in_slopes, _DRIFT_ROUNDS_IN_SLOPES)
-        self._measure_slopes(start.place)
-        modelled = self._best_of_model(start, _DRIFT_DAMPING)
-        self._prices = 2 * _GAP_IN_MOVE * gaps(modelled.table)
+        modelled = self._modelled_anew(start, _DRIFT_DAMPING)
         moved = self._moved(start, modelled.place, _DRIFT_DAMPING, self._merit(start) - self._merit(modelled))
         if (
             moved is None

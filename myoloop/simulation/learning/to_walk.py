@@ -25,7 +25,7 @@ from myoloop.models.record import MeanStride
 from myoloop.recordings import JOINTS
 from myoloop.simulation.abreast import in_batches
 from myoloop.simulation.learning.battery import BATTERY, PUSH_N_KG, results_of
-from myoloop.simulation.learning.challenges import Challenge, Walkway, Walkways
+from myoloop.simulation.learning.challenges import Challenge, Walkway, Walkways, bare_world
 from myoloop.simulation.learning.memorising import last_stride
 from myoloop.simulation.learning.misfit import misfit
 from myoloop.simulation.walking.parameters import HIGH, LOW, NAMES, PATTERN, SCALE, START
@@ -93,10 +93,12 @@ class Learner:
             return Walked(stayed_up, misfit(stage, challenge.duration_s, challenge.disturbed))
 
         if challenge.duration_s > _SHORT_S:  # these are few, and their logs are too large to keep
-            walkway = Walkway(self.subject, self.gait, challenge.duration_s)
+            walkway = Walkway(bare_world(self.subject, self.gait, challenge.duration_s))
             return [walked(walkway.walk(vector, challenge), walkway.stage) for vector in vectors]
         with _taking:
-            walkways = self._idle.pop() if self._idle else Walkways(self.subject, self.gait, _SHORT_S)
+            walkways = (
+                self._idle.pop() if self._idle else Walkways(bare_world(self.subject, self.gait, _SHORT_S))
+            )
         outcomes = list(map(walked, walkways.walk(vectors, challenge), walkways.stages))
         self._idle.append(walkways)
         return outcomes
@@ -302,5 +304,5 @@ def learn_to_walk(
 
 def own_stride(subject: Subject, gait: RecordedGait, vector: Array) -> MeanStride | None:
     """The stride that the wearer settles to with no device. None if they fall."""
-    walkway = Walkway(subject, gait, _PLAIN.duration_s)
+    walkway = Walkway(bare_world(subject, gait, _PLAIN.duration_s))
     return last_stride(walkway.stage) if walkway.walk(vector, _PLAIN) else None

@@ -196,9 +196,9 @@ class FreeWalking(Scenario):
         world, wearer = stage.world, legs[0].wearer
         walked, steps, every, step_s = world.clock[["step", "steps", "muscles_every", "step_s"]].item()
         walked = max(walked, 0)
-        responses = [muscle_response(leg, slice(math.ceil(walked / every))) for leg in world.legs]
+        responses = [muscle_response(leg, math.ceil(walked / every)) for leg in world.legs]
         metabolic_w = sum(response.metabolic_rate_w.sum(axis=1) for response in responses)
-        hips_j = hip_energy_j(*hip_effort(stage, range(walked)), step_s).sum(axis=1)
+        hips_j = hip_energy_j(*hip_effort(stage, walked), step_s).sum(axis=1)
         settled_s = self.settled_s(legs[0].settings.scenario)
         if (steps - 1) * step_s <= settled_s + 4:
             # Too short to settle, so it is scored from its first whole stride.

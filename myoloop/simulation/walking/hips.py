@@ -20,12 +20,12 @@ def passive_moment_nm(hip_rad: Array, knee_rad: Array, mass_kg: float) -> Array:
     return (flexing_nm - extending_nm + 8.072) * mass_kg / _PASSIVE_KG
 
 
-def hip_effort(stage: WalkingWorld, steps: range) -> tuple[Array, Array]:
+def hip_effort(stage: WalkingWorld, steps: int) -> tuple[Array, Array]:
     """(steps, legs): the moment that is left to each hip's own muscles, and the hip's turn in the step.
 
     The passive moment is free.
     """
-    rows = slice(steps.start, steps.stop)
+    rows = slice(steps)
     sides, trunk_rad = stage.course.side_log[rows], stage.course.body_log["trunk_rad"][rows]
     hip_rad, moment_nm = sides["thigh_rad"] - trunk_rad[:, None], sides["hip_nm"].copy()
     for k, leg in enumerate(stage.world.legs if steps else ()):

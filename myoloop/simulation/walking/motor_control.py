@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from myoloop._arrays import Array, Record, Records, fields
-from myoloop._intrinsics.vectors import WIDTH, larger, load, smaller, store
+from myoloop._intrinsics.vectors import WIDTH, larger, load, smaller, store, within
 from myoloop._jit import inline, part
 from myoloop.gait.events import CONTACT
 from myoloop.simulation.leg import FOOT, SHANK, THIGH, Leg
@@ -115,11 +115,6 @@ def _now(gains: Array, aim: Record) -> float:
     return gains[1] + aim.early * (gains[0] - gains[1]) + aim.late * (gains[2] - gains[1])
 
 
-@inline
-def _within(value: float, most: float) -> float:
-    return min(max(value, -most), most)
-
-
 @part
 def respond(control: Control, k: int, links: Records, frames: Records, step: int) -> None:
     """Compare one leg with the mean stride, send its reflexes off, and work out its hip's servo."""
@@ -157,13 +152,11 @@ def respond(control: Control, k: int, links: Records, frames: Records, step: int
         + gains.ankle_by_distance * aim.late * balance.gained_m
     )
     mask = len(control.reflexes) - 1
-    control.reflexes[step & mask, k, 0] = _within(
-        stance * knee_stands + swing * knee_swings, _MAX_REFLEX_NM_KG
-    )
     ankle_swings = gains.ankle_swing * side.ankle_rad
-    control.reflexes[step & mask, k, 1] = _within(
-        stance * ankle_stands + swing * ankle_swings, _MAX_REFLEX_NM_KG
-    )
+    knee_nm_kg = stance * knee_stands + swing * knee_swings
+    ankle_nm_kg = stance * ankle_stands + swing * ankle_swings
+    control.reflexes[step & mask, k, 0] = within(knee_nm_kg, -_MAX_REFLEX_NM_KG, _MAX_REFLEX_NM_KG)
+    control.reflexes[step & mask, k, 1] = within(ankle_nm_kg, -_MAX_REFLEX_NM_KG, _MAX_REFLEX_NM_KG)
     side.knee_nm_kg = control.reflexes[(step - balance.delay_steps) & mask, k, 0]
     side.ankle_nm_kg = control.reflexes[(step - balance.delay_steps) & mask, k, 1]
 
@@ -183,7 +176,8 @@ def respond(control: Control, k: int, links: Records, frames: Records, step: int
     )
     places += gains.hip_by_low * low_m + gains.hip_by_stumble * side.stumble
     side.servo_nm = balance.mass_kg * (stance * holds + swing * places)
-    thigh.moment_nm = _within(aim.hip_nm + side.servo_nm, MAX_HIP_NM_KG * balance.mass_kg)
+    most_nm = MAX_HIP_NM_KG * balance.mass_kg
+    thigh.moment_nm = within(aim.hip_nm + side.servo_nm, -most_nm, most_nm)
 
 
 @part
@@ -197,12 +191,10 @@ def recruit(control: Control, k: int, leg: Leg, step: int, noise: Array, onset: 
     for first in range(0, count, WIDTH):
         m = min(first, count - WIDTH)  # the last vector may overlap the one before
         drive = load(at_row, m) + abs(share) * (load(at_near, m) - load(at_row, m))
-        drive += knee_nm_kg * load(control.reflex_drive, m) + ankle_nm_kg * load(
-            control.reflex_drive, count + m
-        )
-        store(
-            wearer.excitation, m, smaller(larger((load(control.tonic, m) + drive) * load(noise, m), 0.0), 1.0)
-        )
+        by_knee, by_ankle = load(control.reflex_drive, m), load(control.reflex_drive, count + m)
+        drive += knee_nm_kg * by_knee + ankle_nm_kg * by_ankle
+        noisy = (load(control.tonic, m) + drive) * load(noise, m)
+        store(wearer.excitation, m, smaller(larger(noisy, 0.0), 1.0))
     spastic = wearer.habits[0].spastic
     for m in range(count):
         if spastic or wearer.muscles[m].share < 1.0 or wearer.muscles[m].tiring:

@@ -14,7 +14,7 @@ from myoloop.muscle_models.paths import evaluate_poses
 from myoloop.recordings import JOINTS
 from myoloop.simulation.walking.parameters import GROUPS, KNOTS, by_name
 from myoloop.simulation.walking.recorded_gait import RecordedGait
-from myoloop.simulation.wearer import envelopes_seen
+from myoloop.simulation.wearer import electrodes, per_excitation
 
 #: Tables have a row at each of these phases. The wearer takes the nearest: there is one for each millisecond.
 POINTS = 1200
@@ -120,7 +120,8 @@ class Pattern:
         self.emg = np.column_stack([spline(ahead - delays.mean()) for spline in emg]).clip(0)
         # The muscles are run with no delay, so that reflexes have only their own. The pattern carries it.
         earlier = np.array([spline(AT[:, None] - delays) for spline in emg]).clip(0)
-        self.drive = np.einsum("mc,cpm->pm", mixing_matrix(subject), earlier, order="C")
+        mixing = mixing_matrix(subject)
+        self.drive = np.einsum("mc,cpm->pm", mixing, earlier, order="C")
         members, capacity_nm = muscle_groups(subject)
         #: (groups, muscles): the excitation for each N m/kg.
         self.recruits = members * self.mass_kg / capacity_nm[:, None]
@@ -131,7 +132,9 @@ class Pattern:
         dorsiflexors, _, _, quadriceps, hamstrings = self.recruits
         #: (joints, muscles): 1 N m/kg of reflex excites the muscles that pull its way, and inhibits others.
         self.reflex_drive = np.array([hamstrings - quadriceps, dorsiflexors - for_nm_kg * (calf > 0)])
-        self.seen, self.knots, self._knots_ahead = envelopes_seen(subject), knots(AT), knots(ahead)
+        #: (muscles, channels): the envelope that a unit of each muscle's excitation makes.
+        self.seen = per_excitation(electrodes(subject), mixing)
+        self.knots, self._knots_ahead = knots(AT), knots(ahead)
 
     def corrected(self, vector: Array) -> tuple[Array, Array, Array]:
         """The hip's moment, the muscles' drive and the envelopes, with the corrections in `vector`."""
